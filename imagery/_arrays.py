@@ -1,0 +1,8 @@
+"""The array type of every annotation."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]

@@ -1,0 +1,107 @@
+"""Blur kernels, from a description such as ``gaussian:2`` or from a file."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery.errors import ImageryError, OptionError, require
+from imagery.io.formats import SUFFIXES, sniff
+from imagery.io.images import read_image
+from imagery.io.tables import read_table
+from imagery.tasks.planes import as_float
+
+_LARGEST_SIDE = 1001
+_USAGE = "gaussian:SIGMA[,SIZE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, or an image, .npy or text file"
+
+
+def read_kernel(blur: str) -> Array:
+    """The point-spread function that ``blur`` describes or names, as float64 with sum 1."""
+    name, _, arguments = blur.partition(":")
+    name = name.strip().lower()
+    if os.path.exists(blur):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        return _from_file(Path(blur))
+    require(name in _SHAPES, f"the blur {blur!r} is neither a file nor a known shape; give {_USAGE}")
+    build, counts, usage = _SHAPES[name]
+    try:
+        numbers = [float(word) for word in arguments.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in counts or not all(map(math.isfinite, numbers)) or numbers[0] <= 0:
+        raise OptionError(f"the blur {blur!r} cannot be read; write {name}:{usage}, with a positive size")
+    kernel = build(*numbers)
+    return np.asarray(kernel / kernel.sum())
+
+
+def _gaussian(sigma: float, size: float | None = None) -> Array:
+    offsets = _offsets(2 * math.ceil(min(3 * sigma, _LARGEST_SIDE)) + 1 if size is None else size)
+    excess = offsets**2 - np.min(offsets**2)  # so that the narrowest bell does not underflow to nothing
+    bell = np.exp(-0.5 * excess / min(max(sigma, 1e-3), 1e9) ** 2)
+    return np.outer(bell, bell)
+
+
+def _motion(length: float, angle: float) -> Array:
+    """A line ``length`` pixels long and one wide, ``angle`` degrees anticlockwise from the horizontal."""
+    offsets = _offsets(2 * math.ceil(min(length / 2, _LARGEST_SIDE)) + 1)
+    right, up = offsets[None, :], -offsets[:, None]
+    cosine, sine = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+    beyond_ends = np.maximum(np.abs(right * cosine + up * sine) - max(length - 1, 0) / 2, 0)
+    return _trimmed(np.maximum(1 - np.hypot(beyond_ends, up * cosine - right * sine), 0))
+
+
+def _disk(radius: float) -> Array:
+    """Each pixel's share of the disk: exact down the columns, by the midpoint rule across them."""
+    offsets = _offsets(2 * math.ceil(min(radius, _LARGEST_SIDE) - 0.5) + 1)
+    radius = max(radius, 0.5)
+    area = np.zeros((len(offsets), len(offsets)))
+    for shift in (np.arange(32) + 0.5) / 32 - 0.5:
+        half_chord = np.sqrt(np.maximum(radius**2 - (offsets + shift) ** 2, 0))
+        inside = np.minimum(offsets[:, None] + 0.5, half_chord) - np.maximum(
+            offsets[:, None] - 0.5, -half_chord
+        )
+        area += np.maximum(inside, 0)
+    return np.asarray(area + area.T)
+
+
+def _box(size: float) -> Array:
+    return np.ones((len(_offsets(size)),) * 2)
+
+
+def _offsets(size: float) -> Array:
+    require(size >= 1 and size == int(size), f"a blur's SIZE is a whole number of pixels, not {size:g}")
+    require(size <= _LARGEST_SIDE, f"that blur is over {_LARGEST_SIDE} pixels wide; scale the image down")
+    return np.arange(int(size)) - (size - 1) / 2
+
+
+def _trimmed(kernel: Array) -> Array:
+    """Drop the empty rim of a kernel that is symmetric about its centre."""
+    used = kernel > 1e-9
+    top, left = used.any(axis=1).argmax(), used.any(axis=0).argmax()
+    return np.where(used, kernel, 0)[top : len(kernel) - top, left : len(kernel) - left]
+
+
+def _from_file(path: Path) -> Array:
+    if path.suffix.lower() in SUFFIXES or sniff(path):
+        picture = read_image(path).without_cmyk()
+        kernel = np.atleast_3d(picture.pixels).mean(axis=2, dtype=np.float64)
+        if picture.alpha is not None:
+            kernel *= as_float(picture.alpha)
+    else:
+        kernel = read_table(path)
+    if not np.isfinite(kernel).all():
+        raise ImageryError(f"{path}: the kernel has NaN or infinite entries; replace them with numbers")
+    kernel = kernel / (np.abs(kernel).max() or 1)
+    if abs(kernel.sum()) <= 1e-6 * np.abs(kernel).sum():
+        raise ImageryError(f"{path}: the kernel sums to zero, so it is no blur; give a point-spread function")
+    return np.asarray(kernel / kernel.sum())
+
+
+_SHAPES: dict[str, tuple[Callable[..., Array], tuple[int, ...], str]] = {
+    "gaussian": (_gaussian, (1, 2), "SIGMA[,SIZE]"),
+    "motion": (_motion, (2,), "LENGTH,ANGLE"),
+    "disk": (_disk, (1,), "RADIUS"),
+    "box": (_box, (1,), "SIZE"),
+}

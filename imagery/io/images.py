@@ -77,7 +77,7 @@ def check_fits(path: Path, format: Format, sizes: Sequence[Shape]) -> None:
     longest = max(max(size[:2]) for size in sizes)
     if longest > format.longest_side:
         raise ImageryError(
-            f"{path}: {format.name} holds {format.longest_side} pixels a side, not {longest}; write a .png file"
+            f"{path}: {format.name} holds {format.longest_side} pixels a side, not {longest}; use .png"
         )
     _codec(format)  # names a missing extra
 

@@ -34,12 +34,12 @@ def marked(mask: Picture, path: Path, shape: Shape | None = None) -> Array:
         colours = np.nan_to_num(colours, nan=white_level(colours), posinf=white_level(colours), neginf=0)
     strength = _over_channels(np.maximum, colours)
     if mask.alpha is not None and mask.alpha.min() < mask.alpha.max():
-        opaque = _above_half(mask.alpha)
-        painted = _above_half(strength)
-        drawn_on_black = opaque.mean() > 0.5 and painted[opaque].any() and not painted[opaque].all()
+        covered = _above_half(mask.alpha)
+        bright = _above_half(strength)[covered]
+        drawn_on_black = covered.mean() > 0.5 and bright.any() and not bright.all()
         if not drawn_on_black:
-            return opaque
-        strength = strength * opaque
+            return covered
+        strength = strength * covered
     elif mask.alpha is not None and not mask.alpha.any():
         return np.zeros(strength.shape, bool)
 
@@ -72,7 +72,12 @@ def erased(picture: Picture) -> Array:
     """The pixels that are less than opaque."""
     if picture.alpha is None:
         raise ImageryError("has no transparency to take the mask from; give --mask a file")
-    return np.asarray(picture.alpha < quantize(np.ones(1), picture.alpha.dtype))
+    return np.asarray(picture.alpha < opaque(picture.alpha))
+
+
+def opaque(alpha: Array) -> Array:
+    """The value of full opacity, in the type of ``alpha``."""
+    return quantize(np.ones(1), alpha.dtype)
 
 
 def painted(picture: Picture, colour: Colour, tolerance: int | None = None) -> Array:

@@ -52,7 +52,7 @@ class Metadata:
 
 def orientation_of(exif: Image.Exif) -> int:
     """The EXIF orientation, 1 to 8."""
-    value = exif.get(Tag.Orientation)
+    value = exif.get(Tag.Orientation, 1)
     return int(value) if value in range(1, 9) else 1
 
 

@@ -1,7 +1,6 @@
 """Seeded blur, noise and missing pixels, for experiments whose truth is known."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +92,7 @@ def add_noise(image: Array, kind: str = "gaussian", level: float | None = None, 
 
 
 def make_mask(shape: Shape, kind: str = "random", fraction: float | None = None, seed: Seed = 0) -> Array:
-    """Mark ``fraction`` of the pixels: at ``random``, or about as many with ``text`` or 5-pixel ``scratches``."""
+    """Mark ``fraction`` of the pixels at ``random``, or about that with ``text`` or 5-pixel ``scratches``."""
     fraction = missing_fraction(kind, fraction)
     height, width = shape[:2]
     random = np.random.default_rng(seed)
@@ -103,7 +102,7 @@ def make_mask(shape: Shape, kind: str = "random", fraction: float | None = None,
         random.shuffle(mask)
         return mask.reshape(height, width)
     canvas = Image.new("1", (width, height))
-    draw: Callable[..., None] = _write if kind == "text" else _scratch
+    draw = _write if kind == "text" else _scratch
     draw(canvas, fraction, random)
     return np.asarray(canvas.convert("L")) > 0
 
@@ -142,7 +141,7 @@ def _write(canvas: Image.Image, fraction: float, random: np.random.Generator) ->
         ImageDraw.Draw(strip).text((-int(random.integers(10)), 0), " ".join(words), 255, font)
         return strip.point(lambda shade: 255 * (shade > 64), "1")
 
-    ink_per_column = np.count_nonzero(line(2000)) / 2000
+    ink_per_column = line(2000).histogram()[-1] / 2000
     lines = max(1, round(canvas.height * fraction / ink_per_column))
     for index in range(lines):
         strip = line(canvas.width)
@@ -154,7 +153,7 @@ def _scratch(canvas: Image.Image, fraction: float, random: np.random.Generator) 
     pen = ImageDraw.Draw(canvas)
     size = np.array(canvas.size)
     step = max(2.0, math.sqrt(size.prod()) / 40)
-    while (wanted := fraction * size.prod() - np.count_nonzero(canvas)) > 0:
+    while (wanted := fraction * size.prod() - sum(canvas.histogram()[1:])) > 0:
         while wanted > 0:
             steps = min(int(random.integers(8, 30)), math.ceil(wanted / (step * _SCRATCH_WIDTH)))
             headings = random.uniform(0, 2 * math.pi) + np.cumsum(random.normal(0, 0.08, steps + 1))

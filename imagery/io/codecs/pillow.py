@@ -75,7 +75,7 @@ def to_picture(image: Image.Image) -> Picture:
         return Picture(samples)
     # One colour stands for transparency. Pillow stretches 2- and 4-bit samples, but not that colour.
     key = np.multiply(key, {"L;2": 85, "L;4": 17}.get(stored_as, 1))
-    opaque = np.atleast_3d(samples != key).any(axis=2)
+    opaque = np.asarray(np.atleast_3d(samples != key).any(axis=2))
     return Picture(samples, quantize(opaque, samples.dtype))
 
 

@@ -129,7 +129,8 @@ def _needs_codecs(page: Any) -> ImageryError:
         str(getattr(item, "name", item)) for item in (page.photometric, page.dtype, page.compression)
     )
     return ImageryError(
-        f"this kind of TIFF ({kind}) cannot be decoded; export it as uncompressed RGB, or `pip install imagecodecs`"
+        f"this kind of TIFF ({kind}) cannot be decoded; export it as uncompressed RGB, "
+        "or `pip install imagecodecs`"
     )
 
 

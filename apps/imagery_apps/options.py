@@ -1,0 +1,170 @@
+"""Options that several commands share.
+
+A command takes single options through the annotated types here, and whole groups as dataclass parameters.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from imagery import __version__
+
+
+class Prior(StrEnum):
+    TV = "tv"
+    TGV = "tgv"
+    NONLOCAL = "nonlocal"
+
+
+class Noise(StrEnum):
+    GAUSSIAN = "gaussian"
+    IMPULSE = "impulse"
+    POISSON = "poisson"
+
+
+class Border(StrEnum):
+    FREE = "free"
+    PERIODIC = "periodic"
+
+
+def number(text: str) -> float:
+    """Read a number that is not negative, which may be written as a fraction."""
+    numerator, slash, denominator = str(text).partition("/")
+    try:
+        value = float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise typer.BadParameter(f"{text!r} is not a number of at least 0, such as 0.1 or 25/255")
+    return value
+
+
+def number_option(help: str, metavar: str = "NUMBER") -> Any:
+    """An option that `number` reads."""
+    return Option(parser=number, metavar=metavar, help=help)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"imagery {__version__}")
+        raise typer.Exit
+
+
+def _check_plot(path: Path | None) -> Path | None:
+    if path and not path.is_dir() and path.suffix.lower() not in ("", ".png", ".jpg", ".pdf", ".svg"):
+        raise typer.BadParameter("a plot is a .png, .jpg, .pdf or .svg file, or a folder")
+    return path
+
+
+BLUR_HELP = (
+    "gaussian:SIGMA[,SIZE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, or an image, .npy or text file."
+)
+
+Images = Annotated[
+    list[Path], Argument(metavar="IMAGE|FOLDER...", help="Images, or folders of them.", readable=False)
+]
+# Text, because a Path forgets the slash with which "out/" asks for a folder.
+Output = Annotated[
+    str | None,
+    Option(
+        "--output", "-o", metavar="PATH", help="The result, or a folder for them. Default: beside the input."
+    ),
+]
+Blur = Annotated[str | None, Option("--blur", metavar="BLUR", help=BLUR_HELP)]
+PriorOption = Annotated[Prior, Option(help="tv keeps edges, tgv also slopes, nonlocal also texture.")]
+NoiseOption = Annotated[Noise | None, Option(help="The kind of noise.")]
+Sigma = Annotated[float | None, number_option("Its standard deviation, such as 25/255. Default: estimated.")]
+Weight = Annotated[float | None, number_option("Larger smooths more. Default: chosen from the image.")]
+Anisotropic = Annotated[
+    bool, Option("--anisotropic", help="Use anisotropic TV, which favours upright edges.")
+]
+BorderOption = Annotated[Border, Option(help="Whether the blur runs past the frame or wraps around.")]
+Solver = Annotated[str, Option(metavar="NAME[:OPTION=VALUE,...]", help="See `imagery solvers`.")]
+Tol = Annotated[float | None, number_option("The relative accuracy at which to stop.")]
+MaxIter = Annotated[int | None, Option(min=1, metavar="N", help="The most iterations to take.")]
+Reference = Annotated[
+    Path | None, Option(metavar="TRUTH", help="Measure the result against this image, or a folder of them.")
+]
+Plot = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE.png", callback=_check_plot, help="Draw the result beside the input; a folder for many."
+    ),
+]
+ReportPath = Annotated[
+    Path | None, Option("--report", metavar="FILE.json", help="Write a record of each file.")
+]
+Recursive = Annotated[bool, Option("--recursive", "-r", help="Look in folders within folders.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that exist.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+Version = Annotated[
+    bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+]
+
+
+@dataclass(frozen=True)
+class Files:
+    """Where an image command looks and writes."""
+
+    output: Output = None
+    recursive: Recursive = False
+    reference: Reference = None
+    plot: Plot = None
+
+
+@dataclass(frozen=True)
+class Solving:
+    """The keywords that every task takes."""
+
+    solver: Solver = "auto"
+    tol: Tol = None
+    max_iter: MaxIter = None
+
+
+@dataclass(frozen=True)
+class Running:
+    """How to go through the inputs, and what to tell of it."""
+
+    report: ReportPath = None
+    jobs: Annotated[
+        int | None,
+        Option(
+            "--jobs", "-j", min=1, metavar="N", help="Files at a time. Default: as cores and memory allow."
+        ),
+    ] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None
+    overwrite: Overwrite = False
+    quiet: Quiet = False
+    version: Version = False
+
+
+def expand_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Show typer the fields of ``command``'s dataclass parameters as options, and gather them again."""
+    parameters = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
+    flat = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name in parameters
+        for parameter in (members[name].values() if name in groups else [parameters[name]])
+    ]
+
+    def expanded(**values: Any) -> Any:
+        gathered = {
+            name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()
+        }
+        return command(**values, **gathered)
+
+    expanded.__doc__ = command.__doc__
+    expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return expanded

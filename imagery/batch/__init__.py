@@ -1,0 +1,1 @@
+"""Run one kind of work on many files: find them, plan the outputs, and share the jobs among workers."""

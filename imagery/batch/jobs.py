@@ -1,0 +1,194 @@
+"""A job is one input file. Running it gives an outcome, whatever goes wrong."""
+
+import gc
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from imagery.errors import ImageryError, ImageryWarning, OptionError
+from imagery.io.limits import check_memory
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to read and write for one ``source``.
+
+    ``companions`` are further inputs, such as its mask; they and the ``outputs`` go by their roles.
+    ``memory`` is the estimated peak in bytes. A job with a ``problem`` fails with that message, unrun.
+    """
+
+    source: Path
+    outputs: dict[str, Path] = field(default_factory=dict)
+    companions: dict[str, Path] = field(default_factory=dict)
+    overwrite: bool = False
+    memory: int = 0
+    problem: str | None = None
+
+    def pending(self, role: str) -> Path | None:
+        """The output to write for ``role``: None if there is none, or an interrupted run has written it."""
+        path = self.outputs.get(role)
+        return path if path and (self.overwrite or not path.exists()) else None
+
+    def absolute(self) -> "Job":
+        """This job for a process with another working folder."""
+        return replace(
+            self,
+            source=self.source.absolute(),
+            outputs={role: path.absolute() for role, path in self.outputs.items()},
+            companions={role: path.absolute() for role, path in self.companions.items()},
+        )
+
+
+@dataclass
+class Findings:
+    """What work has to tell, in JSON's types.
+
+    ``reports`` has `Report.to_dict` of each solve; ``facts`` go into the record, ``remarks`` to the user.
+    """
+
+    reports: list[dict[str, Any]] = field(default_factory=list)
+    metrics: dict[str, float] = field(default_factory=dict)
+    input_metrics: dict[str, float] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended. ``wrong_usage`` says that the error lies in a setting, so every job would meet it."""
+
+    job: Job
+    status: Literal["done", "skipped", "failed"]
+    findings: Findings = field(default_factory=Findings)
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    wrong_usage: bool = False
+    seconds: float = 0.0
+
+
+class Listener:
+    """Hears how a job is getting on. This one ignores it."""
+
+    def progress(self, job: Job, fraction: float) -> None:
+        """``fraction`` of ``job`` is done."""
+
+    def compiling(self) -> None:
+        """A kernel is not in the cache and is being compiled."""
+
+
+Work = Callable[[Job, Callable[[float], None]], Findings]
+"""Does a job, given a function to tell its progress to. It is pickled for the workers.
+
+Work that runs no compiled kernel can have an attribute ``compiled = False``, which spares it loading numba.
+"""
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_caught: ContextVar[list[str] | None] = ContextVar("caught", default=None)
+
+
+def run_job(work: Work, job: Job, listener: Listener | None = None) -> Outcome:
+    """Do ``job``, and turn its warnings and its failure into text."""
+    listener = listener or Listener()
+    start = time.perf_counter()
+    with _catching_warnings() as caught:
+        try:
+            check_memory(job.source, job.memory)
+            with watching_compiler(listener, work):
+                start = time.perf_counter()
+                outcome = Outcome(job, "done", work(job, lambda fraction: listener.progress(job, fraction)))
+        except Exception as error:
+            outcome = failure(job, describe(error), wrong_usage=isinstance(error, OptionError))
+    return replace(outcome, warnings=tuple(dict.fromkeys(caught)), seconds=time.perf_counter() - start)
+
+
+def failure(job: Job, message: str, *, wrong_usage: bool = False) -> Outcome:
+    """A failed outcome, whose message names the source unless that is beside the point."""
+    if not (wrong_usage or message.startswith(f"{job.source}: ")):
+        message = f"{job.source}: {message}"
+    return Outcome(job, "failed", error=message, wrong_usage=wrong_usage)
+
+
+def describe(error: Exception) -> str:
+    """One line with the cause of ``error`` and what to do about it."""
+    if isinstance(error, ImageryError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "ran out of memory; crop the input, scale it down or allow more memory"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}; check the path and its permissions"
+    cause = " ".join(str(error).split())[:300]
+    return f"unexpected {type(error).__name__} ({cause}); please report this as a bug"
+
+
+@contextmanager
+def watching_compiler(listener: Listener, work: object = None) -> Iterator[None]:
+    """Tell ``listener`` whenever this thread compiles a kernel."""
+    prepare(work)
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def prepare(work: object) -> None:
+    """Pay the start-up that all the jobs of ``work`` in this process share."""
+    if getattr(work, "compiled", True):
+        _load_compiler()
+
+
+@cache
+def _load_compiler() -> None:
+    # numba makes a quarter of a million lasting objects. Searching them for garbage again and again, as
+    # they are made and at exit, would be a third of a short run.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        from numba.core import event, registry
+
+        registry.cpu_target.target_context.refresh()
+        gc.freeze()
+    finally:
+        if collecting:
+            gc.enable()
+
+    class Relay(event.Listener):
+        def on_start(self, _: object) -> None:
+            if listener := _listener.get():
+                listener.compiling()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Relay())
+
+
+@contextmanager
+def _catching_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings. `warnings.catch_warnings` would mix up the threads of a Dask worker."""
+    if not isinstance(warnings.showwarning, _WarningCatcher):
+        warnings.showwarning = _WarningCatcher(warnings.showwarning)
+    warnings.simplefilter("always", ImageryWarning)
+    caught: list[str] = []
+    token = _caught.set(caught)
+    try:
+        yield caught
+    finally:
+        _caught.reset(token)
+
+
+@dataclass
+class _WarningCatcher:
+    fallback: Callable[..., None]
+
+    def __call__(self, message: Warning | str, *where: Any, **more: Any) -> None:
+        if (caught := _caught.get()) is None:
+            self.fallback(message, *where, **more)
+        else:
+            caught.append(" ".join(str(message).split()))

@@ -1,0 +1,134 @@
+"""Turn the paths on a command line into jobs: where each result goes, and what else each job reads."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from imagery.batch.inputs import PLOT_ENDING, Source, find_sources
+from imagery.batch.jobs import Job
+from imagery.batch.matching import Matcher
+from imagery.errors import ImageryError, require
+from imagery.io.formats import SUFFIXES, format_for, sniff
+
+
+class Plan(NamedTuple):
+    """``many`` says that the user gave a folder or several files, even if that makes a single job."""
+
+    jobs: list[Job]
+    many: bool
+    passed_over: Sequence[Path] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a command's files are.
+
+    ``endings`` maps the role of each result to what it adds to the input's name. ``output`` is a folder,
+    or, for a single input with a single result, may be the file. ``mask`` is a file or a folder; with
+    ``find_masks``, masks are otherwise looked for beside the images. With ``write_masks`` one is written.
+    None of these, nor the ``kernel``, is taken as an input when it lies in a folder of them.
+    """
+
+    endings: dict[str, str]
+    output: Path | None = None
+    output_is_folder: bool = False
+    plot: Path | None = None
+    reference: Path | None = None
+    mask: Path | None = None
+    kernel: Path | None = None
+    find_masks: bool = False
+    write_masks: bool = False
+
+
+def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overwrite: bool) -> Plan:
+    """Make one job for each image in ``paths``."""
+    many = len(paths) > 1 or any(path.is_dir() for path in paths)
+    for given in (layout.mask, layout.reference):
+        if given and not given.exists():
+            raise ImageryError(f"{given}: no such file or folder; check the path")
+    others = [
+        path for path in (layout.output, layout.plot, layout.mask, layout.reference, layout.kernel) if path
+    ]
+    sources, passed_over = find_sources(paths, recursive=recursive, exclude=others)
+    if layout.output and (many or len(layout.endings) > 1 or layout.output.is_dir()):
+        require(
+            layout.output.is_dir()
+            or (not layout.output.exists() and layout.output.suffix.lower() not in SUFFIXES),
+            f"{layout.output}: there are several results, so -o has to name a folder",
+        )
+        layout = replace(layout, output_is_folder=True)
+    matcher = Matcher()
+    stems = Counter(source.path.parent / source.path.stem for source in sources)
+    jobs = []
+    for source in sources:
+        job = Job(source.path, overwrite=overwrite)
+        if source.path.name and not source.path.is_dir():
+            shares_stem = stems[source.path.parent / source.path.stem] > 1
+            job = replace(job, outputs=_outputs(source, layout, many, shares_stem))
+        try:
+            jobs.append(replace(job, companions=_companions(source, layout, matcher)))
+        except ImageryError as error:
+            jobs.append(replace(job, problem=str(error)))
+    if many:  # a shell's * also lists the masks, and the results of the run that is being resumed
+        taken = {
+            _place(path)
+            for job in jobs
+            for path in (*job.outputs.values(), *job.companions.values())
+            if path != job.source
+        }
+        passed_over += [job.source for job in jobs if _place(job.source) in taken]
+        jobs = [job for job in jobs if _place(job.source) not in taken]
+    return Plan(jobs, many, passed_over)
+
+
+def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> dict[str, Path]:
+    if layout.output and not layout.output_is_folder:
+        format_for(layout.output)
+        outputs = dict.fromkeys(layout.endings, layout.output)
+    else:
+        base = layout.output / source.name if layout.output else source.path
+        stem, suffix = (
+            (base.stem, base.suffix) if base.suffix.lower() in SUFFIXES else (base.name, _suffix(source))
+        )
+        keeps_name = len(layout.endings) == 1 and _place(base) != _place(source.path)
+        outputs = {
+            role: base.with_name(stem + ("" if keeps_name else ending) + suffix)
+            for role, ending in layout.endings.items()
+        }
+    if layout.write_masks:
+        image = outputs["image"]
+        outputs["mask"] = image.with_name(f"{image.name if shares_stem else image.stem}_mask.png")
+    if layout.plot and (many or layout.plot.is_dir()):
+        folder = layout.plot if layout.plot.suffix.lower() != ".png" else layout.plot.with_suffix("")
+        name = source.name.name if shares_stem else source.name.stem
+        outputs["plot"] = folder / source.name.with_name(f"{name}{PLOT_ENDING}.png")
+    elif layout.plot:
+        outputs["plot"] = layout.plot
+    return outputs
+
+
+def _companions(source: Source, layout: Layout, matcher: Matcher) -> dict[str, Path]:
+    companions = {}
+    if not source.path.exists():  # which is the first thing to tell, and the job will
+        return {}
+    if (layout.mask or layout.find_masks) and (mask := matcher.mask(source, layout.mask)):
+        companions["mask"] = mask
+    if layout.reference:
+        companions["reference"] = matcher.reference(source, layout.reference)
+    return companions
+
+
+def _suffix(source: Source) -> str:
+    """The suffix for the results of a file whose own tells no format."""
+    try:
+        format = sniff(source.path)
+    except ImageryError:
+        format = None
+    return format.suffixes[0] if format else ".png"
+
+
+def _place(path: Path) -> str:
+    return os.path.realpath(path)

@@ -1,0 +1,153 @@
+"""What each image command does to one page."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+import imagery
+from imagery._arrays import Array
+from imagery.batch.image_work import ImageWork, Page, Treated
+from imagery.batch.jobs import Job
+from imagery.errors import ImageryError, ImageryWarning, OptionError
+from imagery.io import masks
+from imagery.io.images import page_sizes
+from imagery.io.picture import Picture, white_level
+from imagery.tasks.degradation import degrade
+from imagery.tasks.planes import as_float
+
+
+@dataclass(frozen=True)
+class Restore(ImageWork):
+    """Denoise, or deblur if ``settings``, the keywords of the task, have a kernel."""
+
+    settings: dict[str, Any]
+
+    def treat(self, page: Page) -> Treated:
+        _check_sigma(page.picture, self.settings.get("sigma"))
+        task: Any = imagery.deblur if "kernel" in self.settings else imagery.denoise
+        result = task(page.picture.pixels, **self.settings, progress=page.progress)
+        return Treated({"image": page.picture.with_values(result.image)}, result.report)
+
+
+@dataclass(frozen=True)
+class Marking:
+    """How the damage is marked. With ``required``, having no mask is wrong usage."""
+
+    alpha: bool = False
+    colour: masks.Colour | None = None
+    tolerance: int | None = None
+    invert: bool = False
+    grow: int = 0
+    required: bool = False
+
+    def missing(self, page: Page) -> Array:
+        """The pixels to fill."""
+        picture, found = page.picture, []
+        if page.mask and self.colour:
+            masks.check_size(page.mask, page.job.companions["mask"], picture.pixels.shape)
+        if self.colour:
+            found.append(masks.painted(page.mask or picture, self.colour, self.tolerance))
+        elif page.mask:
+            found.append(masks.marked(page.mask, page.job.companions["mask"], picture.pixels.shape))
+        if self.alpha:
+            found.append(masks.erased(picture))
+        if self.invert and found:
+            found = [~np.logical_or.reduce(found)]
+        if picture.pixels.dtype.kind == "f" and (holes := np.isnan(np.atleast_3d(picture.pixels))).any():
+            found.append(holes.any(axis=2))
+        if not found and (picture.pixels.dtype.kind != "f" or len(page_sizes(page.job.source)) == 1):
+            raise (OptionError if self.required else ImageryError)(
+                f"{page.job.source}: has no mask; pass --mask FILE, --mask alpha or --mask-color, "
+                f"or put {page.job.source.stem}_mask.png beside it"
+            )
+        missing = np.logical_or.reduce(found) if found else np.zeros(picture.pixels.shape[:2], bool)
+        return masks.grow(missing, self.grow)
+
+
+@dataclass(frozen=True)
+class Inpaint(ImageWork):
+    """Fill the marked pixels. ``settings`` are the keywords of the task."""
+
+    settings: dict[str, Any]
+    marking: Marking
+
+    def treat(self, page: Page) -> Treated:
+        picture, missing = page.picture, self.marking.missing(page)
+        _check_sigma(picture, self.settings.get("sigma"))
+        exact = all(self.settings.get(name) is None for name in ("kernel", "noise", "sigma", "weight"))
+        if missing.all():
+            raise ImageryError(
+                "the mask covers every pixel, so there is nothing to fill from; mark only the damage"
+            )
+        if not missing.any():
+            message = "the mask marks nothing" + (", so the image is left unchanged" if exact else "")
+            warnings.warn(message, ImageryWarning, stacklevel=2)
+            if exact:
+                return Treated({"image": picture}, None, missing)
+        result = imagery.inpaint(picture.pixels, missing, **self.settings, progress=page.progress)
+        filled = picture.with_values(result.image)
+        if exact:  # a float has too few digits to bring every integer back
+            known = ~missing if picture.pixels.ndim == 2 else ~missing[..., None]
+            np.copyto(filled.pixels, picture.pixels, where=known)
+        if self.marking.alpha and picture.alpha is not None:
+            filled = replace(filled, alpha=np.where(missing, masks.opaque(picture.alpha), picture.alpha))
+        return Treated({"image": filled}, result.report, missing)
+
+    def remark(self, job: Job, coverage: float) -> str:
+        remark = super().remark(job, coverage)
+        if "mask" in job.companions:
+            remark = remark.replace("the mask", f"the mask {job.companions['mask'].name}")
+        if coverage > 0.5:
+            advice = (
+                "white marks the damage, leave out" if self.marking.invert else "black marks the damage, pass"
+            )
+            remark += f"; if {advice} --invert-mask"
+        return remark
+
+
+@dataclass(frozen=True)
+class Decompose(ImageWork):
+    """Split into cartoon and texture. ``settings`` are the keywords of the task."""
+
+    settings: dict[str, Any]
+
+    def treat(self, page: Page) -> Treated:
+        picture = page.picture
+        result = imagery.decompose(picture.pixels, **self.settings, progress=page.progress)
+        texture = result.texture
+        if picture.pixels.dtype.kind == "u":
+            white = np.iinfo(picture.pixels.dtype).max
+            texture += (white // 2 + 1) / white
+        pictures = {"cartoon": picture.with_values(result.cartoon), "texture": picture.with_values(texture)}
+        return Treated(pictures, result.report)
+
+
+@dataclass(frozen=True)
+class Degrade(ImageWork):
+    """Blur, add noise and remove pixels. ``settings`` are the keywords of `degrade`."""
+
+    settings: dict[str, Any]
+
+    compiled: ClassVar[bool] = False
+
+    def treat(self, page: Page) -> Treated:
+        settings = self.settings | {"seed": self.settings["seed"] + page.number}
+        white = white_level(page.picture.pixels)
+        if settings["noise"] == "gaussian" and settings["level"] is not None:
+            _check_sigma(page.picture, settings["level"])
+            settings["level"] /= white
+        image, mask = degrade(as_float(page.picture.pixels) / white, **settings)
+        pictures = {"image": page.picture.with_values(image * white)}
+        if mask is not None:
+            pictures["mask"] = Picture(mask * np.uint8(255))
+        return Treated(pictures, None, mask)
+
+
+def _check_sigma(picture: Picture, sigma: float | None) -> None:
+    if sigma is not None and sigma >= 1 and picture.pixels.dtype.kind != "f":
+        white = np.iinfo(picture.pixels.dtype).max
+        raise ImageryError(
+            f"white counts as 1, so a sigma of {sigma:g} is all noise; write {sigma:g}/{white}"
+        )

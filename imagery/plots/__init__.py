@@ -1,0 +1,1 @@
+"""Figures that show what a command did. Importing any module here loads matplotlib."""

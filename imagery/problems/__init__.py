@@ -1,0 +1,1 @@
+"""The models, each stated as a problem for the general solvers."""

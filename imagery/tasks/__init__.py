@@ -1,0 +1,1 @@
+"""What users call: value ranges, automatic parameters, tiles and refinement around the models."""

@@ -1,0 +1,93 @@
+"""Distances to measured data."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imagery._arrays import Array
+from imagery._compiled import kernel
+from imagery._threads import run_bands
+from imagery.functions.base import Entries, Function, checked_weight
+from imagery.operators.combination import inner
+
+
+@kernel
+def _pull(start: int, stop: int, point: Array, data: Array, where: Array | None, gain: float, out: Array) -> None:
+    v, f, x = point[start:stop], data[start:stop], out[start:stop]
+    keep = type(gain)(1) - gain
+    if where is None:
+        for i in range(v.size):
+            x[i] = keep * v[i] + gain * f[i]
+    else:
+        known = where[start:stop]
+        for i in range(v.size):
+            value, pulled = v[i], keep * v[i] + gain * f[i]
+            x[i] = pulled if known[i] else value
+
+
+def pull_toward(entries: Entries, point: Array, gain: float, out: Array) -> None:
+    """Move the chosen entries of ``point`` the fraction ``gain`` of the way to the data."""
+    flat, fraction = point.reshape(-1), point.dtype.type(gain)
+    run_bands(_pull, flat.size, flat, *entries.like(point), fraction, out.reshape(-1), work=flat.size)
+
+
+def misfit(entries: Entries, x: Array) -> Array:
+    """Return ``x − data`` on the chosen entries and zero elsewhere."""
+    pulled = np.empty_like(x)
+    pull_toward(entries, x, 1.0, pulled)
+    return np.subtract(x, pulled, out=pulled)
+
+
+class SquaredDistance(Function):
+    """``weight/2 · ‖x − data‖²``, summed over the entries ``where`` it is true (by default all)."""
+
+    def __init__(self, data: ArrayLike = 0.0, weight: float = 1.0, *, where: ArrayLike | None = None) -> None:
+        self.entries = Entries(data, where)
+        self.weight = self.lipschitz = checked_weight(weight)
+        if where is None:
+            self.strong_convexity = self.curvature = self.weight
+
+    def value(self, x: Array) -> float:
+        difference = misfit(self.entries, x)
+        return self.weight / 2 * inner(difference, difference)
+
+    def prox_into(self, point: Array, step: float, out: Array) -> None:
+        pull_toward(self.entries, point, step * self.weight / (1 + step * self.weight), out)
+
+    def gradient(self, x: Array) -> Array:
+        return self.weight * misfit(self.entries, x)
+
+
+@kernel
+def _poisson(
+    start: int, stop: int, point: Array, data: Array, where: Array | None, step: float, out: Array
+) -> None:
+    v, f, x = point[start:stop], data[start:stop], out[start:stop]
+    half = type(step)(0.5)
+    for i in range(v.size):
+        # The positive root of x² − 2·middle·x − step·f, in the form that does not cancel.
+        middle = half * (v[i] - step)
+        root = math.sqrt(middle * middle + step * f[i])
+        x[i] = middle + root if middle >= 0 else step * f[i] / (root - middle)
+    if where is not None:
+        known = where[start:stop]
+        for i in range(v.size):
+            x[i] = x[i] if known[i] else v[i]
+
+
+class KullbackLeibler(Function):
+    """``Σ x − data + data·log(data / x)`` over the entries ``where`` it is true: the Poisson fidelity."""
+
+    def __init__(self, data: ArrayLike, *, where: ArrayLike | None = None) -> None:
+        self.entries = Entries(data, where)
+
+    def value(self, x: Array) -> float:
+        from scipy.special import kl_div
+
+        data, where = self.entries.like(x)
+        return float(np.sum(kl_div(data, x.reshape(-1)), where=True if where is None else where, dtype=float))
+
+    def prox_into(self, point: Array, step: float, out: Array) -> None:
+        flat, length = point.reshape(-1), point.dtype.type(step)
+        run_bands(_poisson, flat.size, flat, *self.entries.like(point), length, out.reshape(-1), work=flat.size)

@@ -1,0 +1,47 @@
+"""Simple convex sets."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imagery._arrays import Array
+from imagery.errors import require
+from imagery.functions.base import Entries, Set, checked_weight
+from imagery.functions.fidelities import misfit, pull_toward
+from imagery.operators.combination import combine, inner
+
+
+class KnownValues(Set):
+    """The arrays that equal ``data`` on the entries ``where`` it is true (by default all)."""
+
+    def __init__(self, data: ArrayLike, *, where: ArrayLike | None = None) -> None:
+        self.entries = Entries(data, where)
+
+    def prox_into(self, point: Array, step: float, out: Array) -> None:
+        pull_toward(self.entries, point, 1.0, out)
+
+
+class Ball(Set):
+    """``‖x − centre‖ ≤ radius``, the Euclidean norm taken over the entries ``where`` it is true."""
+
+    def __init__(self, radius: float, centre: ArrayLike = 0.0, *, where: ArrayLike | None = None) -> None:
+        self.radius = checked_weight(radius, "radius")
+        self.entries = Entries(centre, where)
+
+    def prox_into(self, point: Array, step: float, out: Array) -> None:
+        offset = misfit(self.entries, point)
+        length = math.sqrt(inner(offset, offset))
+        excess = 1 - self.radius / length if length > self.radius else 0.0
+        combine([(1.0, point), (-excess, offset)], out)
+
+
+class Box(Set):
+    """``lower ≤ x ≤ upper``, entry by entry."""
+
+    def __init__(self, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
+        self.lower, self.upper = np.asarray(lower), np.asarray(upper)
+        require(np.all(self.lower <= self.upper), "the box is empty: lower must not exceed upper")
+
+    def prox_into(self, point: Array, step: float, out: Array) -> None:
+        np.clip(point, self.lower, self.upper, out=out)

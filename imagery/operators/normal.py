@@ -1,0 +1,184 @@
+"""Solvers of the normal equations ``(Σ wⱼAⱼᵀAⱼ + shift·I) x = Σ wⱼAⱼᵀtⱼ + linear``.
+
+Multiples of the identity are no ``Aⱼ`` here: the caller folds them into ``shift`` and ``linear``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery.operators.base import Operator
+from imagery.operators.blur import Blur
+from imagery.operators.combination import Terms, combine, evaluate, inner, scaled
+from imagery.operators.gradient import FieldLaplacian
+from imagery.operators.matrix import Matrix
+from imagery.operators.transforms import cosine_filter, fourier, inverse_fourier
+
+_LARGEST_DENSE = 4000  # columns up to which a dense matrix is factorised
+
+
+class NormalEquations(ABC):
+    """The equations for fixed ``operators``, ``weights`` and ``shift``, factorised once."""
+
+    def __init__(self, operators: Sequence[Operator], weights: Sequence[float], shift: float, dtype: Any):
+        self.operators, self.weights, self.shift, self.dtype = operators, weights, shift, np.dtype(dtype)
+        self.prepare()
+
+    def prepare(self) -> None:  # noqa: B027 (conjugate gradients prepare nothing)
+        """Factorise."""
+
+    @abstractmethod
+    def invert(self, right_side: Array, x: Array) -> None:
+        """Solve for ``x``, which holds the previous solution. ``right_side`` may be destroyed."""
+
+    def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
+        """Write the solution to ``x`` and each ``Aⱼx`` to ``images``."""
+        pulls = [(w, A.adjoint(t)) for A, w, t in zip(self.operators, self.weights, targets, strict=True)]
+        right_side = pulls[0][1]
+        combine([*pulls, *linear], right_side)
+        self.invert(right_side, x)
+        for operator, image in zip(self.operators, images, strict=True):
+            operator.apply_into(x, image)
+
+    def inverse_spectrum(self) -> Array:
+        """The pseudo-inverse of the diagonalised matrix, whose entries are numbers or small matrices."""
+        spectrum = sum(w * A.gram_spectrum() for A, w in zip(self.operators, self.weights, strict=True))
+        spectrum = np.asarray(spectrum)
+        if spectrum.ndim == 4:
+            return np.linalg.inv(spectrum + self.shift * np.eye(spectrum.shape[-1]))
+        spectrum += self.shift
+        return np.divide(1, spectrum, out=np.zeros_like(spectrum), where=spectrum > 1e-14 * spectrum.max())
+
+
+class _Cosine(NormalEquations):
+    def prepare(self) -> None:
+        self.gain = self.inverse_spectrum().astype(self.dtype)
+
+    def invert(self, right_side: Array, x: Array) -> None:
+        x[...] = cosine_filter(right_side, self.gain)
+
+
+class _Fourier(NormalEquations):
+    def prepare(self) -> None:
+        self.complex = np.result_type(self.dtype, np.complex64)
+        gain = self.inverse_spectrum()
+        self.gain = np.ascontiguousarray(np.moveaxis(gain, (0, 1), (-2, -1)), self.complex)
+
+    def invert(self, right_side: Array, x: Array) -> None:
+        spectrum = fourier(right_side)
+        if self.gain.ndim == 2:
+            x[...] = inverse_fourier(spectrum * self.gain, x.shape)
+            return
+        for row, component in zip(self.gain, x, strict=True):
+            mixed = row[0] * spectrum[0]
+            for gain, part in zip(row[1:], spectrum[1:], strict=True):
+                mixed += gain * part
+            component[...] = inverse_fourier(mixed, x.shape)
+
+
+class _Deconvolution(_Fourier):
+    """HTY (8.12), for a pair that ends in a blur. The blur stays in the Fourier domain, saving two FFTs."""
+
+    def prepare(self) -> None:
+        transfer, gain = cast(Blur, self.operators[1]).transfer, self.inverse_spectrum()
+        self.complex = np.result_type(self.dtype, np.complex64)
+        self.gain = (self.weights[0] * gain).astype(self.complex)
+        self.blur_gain = (self.weights[1] * gain * transfer.conj()).astype(self.complex)
+        self.transfer = transfer.astype(self.complex)
+
+    def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
+        self.operators[0].adjoint_into(targets[0], x)
+        spectrum = fourier(evaluate([(1.0, x), *scaled(1 / self.weights[0], linear)], x))
+        blurred = fourier(targets[1])
+        spectrum *= self.gain
+        blurred *= self.blur_gain
+        spectrum += blurred
+        np.multiply(spectrum, self.transfer, out=blurred)
+        x[...] = inverse_fourier(spectrum, x.shape)
+        images[1][...] = inverse_fourier(blurred, x.shape)
+        self.operators[0].apply_into(x, images[0])
+
+
+class _Field(NormalEquations):
+    """``(w (∇∇ᵀ)² + shift) g = r`` by Woodbury's identity: one cosine solve on a scalar potential."""
+
+    def prepare(self) -> None:
+        self.gradient = cast(FieldLaplacian, self.operators[0]).gradient
+        laplacian, weight = self.gradient.gram_spectrum(), self.weights[0]
+        self.gain = (weight / (weight * laplacian**2 + self.shift)).astype(self.dtype)
+
+    def invert(self, right_side: Array, x: Array) -> None:
+        self.solve([np.zeros_like(x)], [(1.0, right_side)], x, [right_side])
+
+    def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
+        laplacian, scratch = self.operators[0], images[0]
+        centre = evaluate(scaled(1 / self.shift, linear), x)
+        laplacian.apply_into(centre, scratch)
+        combine([(1.0, targets[0]), (-1.0, scratch)], scratch)
+        self.gradient.apply_into(cosine_filter(self.gradient.adjoint(scratch), self.gain), scratch)
+        combine([(1.0, centre), (1.0, scratch)], x)
+        laplacian.apply_into(x, images[0])
+
+
+class _Factorised(NormalEquations):
+    """A Cholesky or sparse LU factorisation of an explicit matrix."""
+
+    def prepare(self) -> None:
+        from scipy import linalg, sparse
+        from scipy.sparse.linalg import splu
+
+        matrices = [cast(Matrix, operator).matrix for operator in self.operators]
+        gram = sum(w * (A.T @ A) for A, w in zip(matrices, self.weights, strict=True))
+        identity = sparse.eye_array(matrices[0].shape[1])
+        # A trace of a proximal term keeps the matrix definite when the columns are dependent.
+        self.damping = 1e-12 * float(cast(Any, gram).diagonal().max())
+        gram = gram + (self.shift + self.damping) * identity
+        if sparse.issparse(gram):
+            self.backsolve = splu(sparse.csc_array(gram)).solve
+        else:
+            factor = linalg.cho_factor(gram)
+            self.backsolve = lambda b: linalg.cho_solve(factor, b, check_finite=False)
+
+    def invert(self, right_side: Array, x: Array) -> None:
+        x[...] = self.backsolve(right_side + self.damping * x.astype(float))
+
+
+class _ConjugateGradients(NormalEquations):
+    def multiply(self, x: Array) -> Array:
+        pulls = [(w, A.adjoint(A.apply(x))) for A, w in zip(self.operators, self.weights, strict=True)]
+        return evaluate([*pulls, (self.shift, x)])
+
+    def invert(self, right_side: Array, x: Array) -> None:
+        residual = right_side - self.multiply(x)
+        direction, length = residual.copy(), inner(residual, residual)
+        # The warm start's residual shrinks as the outer method converges, and the error with it.
+        enough = max(1e-8 * length, (10 * np.finfo(x.dtype).eps) ** 2 * inner(right_side, right_side))
+        for _ in range(10 * x.size):
+            if not length > enough:
+                break
+            product = self.multiply(direction)
+            step = length / inner(direction, product)
+            combine([(1.0, x), (step, direction)], x)
+            combine([(1.0, residual), (-step, product)], residual)
+            previous, length = length, inner(residual, residual)
+            combine([(1.0, residual), (length / previous, direction)], direction)
+
+
+def normal_equations(
+    operators: Sequence[Operator], weights: Sequence[float], shift: float, dtype: Any
+) -> NormalEquations:
+    """Choose the fastest solver that the structure of ``operators`` allows."""
+    bases = {operator.basis for operator in operators}
+    kind: type[NormalEquations] = _ConjugateGradients
+    if bases == {"cosine"}:
+        kind = _Cosine
+    elif bases == {"fourier"}:
+        kind = _Deconvolution if len(operators) == 2 and isinstance(operators[1], Blur) else _Fourier
+    elif bases == {"field"} and len(operators) == 1 and shift > 0:
+        kind = _Field
+    elif bases == {"sparse"} or (bases <= {"sparse", "dense"} and operators[0].in_shape[0] <= _LARGEST_DENSE):
+        kind = _Factorised
+    return kind(operators, weights, shift, dtype)

@@ -1,0 +1,165 @@
+"""`PrimalDual` on TV denoising and inpainting, several iterations in one pass over the image.
+
+A row's update needs only its two neighbours, so a front moves down the image, each iteration one row behind
+the one before, and the rows in between stay in the cache. Each thread takes a band and leaves out a wedge at
+its ends, which widens by a row per iteration; the wedges are filled in afterwards. The iterates are those of
+the plain method.
+"""
+
+import math
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery._compiled import inlined, kernel
+from imagery._threads import band_edges, run_bands
+from imagery.functions import GroupNorm
+from imagery.problems.certificate import Certificate, certify
+from imagery.problems.observation import Observation
+from imagery.solvers import PrimalDual, Problem, State
+from imagery.solvers.report import Residuals
+from imagery.solvers.state import Advance
+
+_DEPTH = 10  # iterations per pass
+
+# The arrays are flat and indexed without sign. The multiplier is zero where the differences are, in the last
+# row and column, so a row may read across its left and upper edge with no special case.
+U = np.uint64
+
+
+@inlined
+def _primal_row(x: Array, ahead: Array, multiplier: Array, data: Array, known: Array | None, shape: tuple[int, int, int], i: int, sizes: Array) -> None:
+    """``x̃ = prox(x + ∇ᵀλ/r)`` and the extrapolation ``x̃ + θ(x̃ − x)``."""
+    planes, height, width = shape
+    step, gain, theta = sizes[0], sizes[1], sizes[2]
+    for c in range(planes):
+        here, above = U((c * height + i) * width), U((c * height + (i - 1) % height) * width)
+        across, left, pixel = here + U(x.size), here + U(x.size - 1), U(i * width)
+        for j in range(U(width)):
+            old = x[here + j]
+            new = old + step * (multiplier[above + j] - multiplier[here + j] + multiplier[left + j] - multiplier[across + j])
+            pull = gain if known is None else gain * x.dtype.type(known[pixel + j])
+            new += pull * (data[here + j] - new)
+            x[here + j], ahead[here + j] = new, new + theta * (new - old)
+
+
+@inlined
+def _dual_row(ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: int, penalty: float, weight: float, isotropic: bool, scratch: Array) -> None:
+    """``λ̃ = clip(λ − β∇x̄)``, to lengths of at most ``weight``."""
+    planes, height, width = shape
+    inside, first, second, least = scratch[0], scratch[1], scratch[2], weight * weight
+    size, lower, one = U(planes * height * width), U(width if i < height - 1 else 0), U(1)
+    if planes == 1 and isotropic:
+        here = U(i * width)
+        for j in range(U(width)):
+            down = multiplier[here + j] - penalty * (ahead[here + lower + j] - ahead[here + j])
+            right = multiplier[size + here + j] - penalty * inside[j] * (ahead[here + one + j] - ahead[here + j])
+            factor = weight / math.sqrt(max(down * down + right * right, least))
+            multiplier[here + j], multiplier[size + here + j] = factor * down, factor * right
+        return
+    for j in range(U(width)):
+        first[j] = second[j] = 0
+    for c in range(planes):
+        here = U((c * height + i) * width)
+        for j in range(U(width)):
+            down = multiplier[here + j] - penalty * (ahead[here + lower + j] - ahead[here + j])
+            right = multiplier[size + here + j] - penalty * inside[j] * (ahead[here + one + j] - ahead[here + j])
+            multiplier[here + j], multiplier[size + here + j] = down, right
+            first[j] += down * down
+            second[j] += right * right
+    if isotropic:
+        for j in range(U(width)):
+            first[j] = second[j] = weight / math.sqrt(max(first[j] + second[j], least))
+    else:
+        for j in range(U(width)):
+            first[j] = weight / math.sqrt(max(first[j], least))
+            second[j] = weight / math.sqrt(max(second[j], least))
+    for c in range(planes):
+        here = U((c * height + i) * width)
+        for j in range(U(width)):
+            multiplier[here + j] *= first[j]
+            multiplier[size + here + j] *= second[j]
+
+
+@kernel
+def _sweep(
+    start: int, stop: int, x: Array, ahead: Array, multiplier: Array, data: Array, known: Array | None,
+    shape: tuple[int, int, int], sizes: Array, isotropic: bool,
+) -> None:
+    """Advance a band, or the wedge at the seam ``start == stop``, by one iteration for each row of ``sizes``."""
+    _, height, width = shape
+    depth, wedge = len(sizes), int(start == stop)
+    top, bottom = (-1, 1) if wedge else (int(start > 0), -int(stop < height))
+    scratch = np.ones((3, width), x.dtype)
+    scratch[0, width - 1] = 0
+    for front in range(start, stop + 2 * depth):
+        for t in range(depth):
+            i, low, high = front - t, start + t * top, stop + t * bottom
+            if low <= i < high:
+                _primal_row(x, ahead, multiplier, data, known, shape, i, sizes[t])
+            if low - wedge <= i - 1 < high + min(bottom, 0):
+                _dual_row(ahead, multiplier, shape, i - 1, sizes[t, 3], sizes[t, 4], isotropic, scratch)
+
+
+class _FusedState(State):
+    def __init__(self, problem: Problem, observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float) -> None:
+        self.problem, self._prior, self._penalty = problem, prior, penalty
+        self._observation, self._x, self._multiplier = observation, x, multiplier
+
+    @cached_property
+    def _certificate(self) -> Certificate:
+        return certify(self._observation, self._prior, self._x, self._multiplier, self._penalty)
+
+    def block(self, index: int) -> Array:
+        if index == 0:
+            return self._x
+        gradient = self.problem.operators[0][0].apply(self._x)
+        return self._prior.prox(gradient - self._multiplier / self._penalty, 1 / self._penalty)
+
+    @property
+    def x(self) -> list[Array]:
+        return [self.block(0), self.block(1)]
+
+    @property
+    def multipliers(self) -> list[Array]:
+        return [self._multiplier]
+
+    @property
+    def objective(self) -> float:
+        return self._certificate.objective
+
+    @property
+    def residuals(self) -> Residuals:
+        return self._certificate.residuals
+
+    @property
+    def lower_bound(self) -> float:
+        return self._certificate.lower_bound
+
+
+def fused_primal_dual(problem: Problem, method: PrimalDual, observation: Observation, prior: GroupNorm) -> Advance:
+    assert problem.start is not None
+    x = np.array(problem.start[0])
+    ahead, multiplier = np.zeros(x.size + 1, x.dtype), np.zeros((2, *x.shape), x.dtype)
+    known = None if observation.known is None else observation.known.reshape(-1)
+    arrays = x.reshape(-1), ahead, multiplier.reshape(-1), observation.data.reshape(-1), known, x.shape
+    height, penalty, isotropic = x.shape[1], float(method.H[0]), len(prior.axes) == 2
+    work = x.size * _DEPTH if height >= 4 * _DEPTH else 0
+    edges = band_edges(height, work)
+    depth = _DEPTH if len(edges) == 2 else max(1, min(_DEPTH, min(np.diff(edges)) // 2))
+    sizes = (
+        (1 / r, 1.0 if observation.noise == "exact" else 1 / (1 + r), theta, growth * penalty, prior.weight)
+        for r, theta, growth in method.step_sizes(problem)
+    )
+
+    def advance(count: int) -> State:
+        for done in range(0, count, depth):
+            batch = np.array(list(islice(sizes, min(depth, count - done))), x.dtype)
+            run_bands(_sweep, height, *arrays, batch, isotropic, work=work)
+            for seam in edges[1:-1]:
+                _sweep(seam, seam, *arrays, batch, isotropic)
+        return _FusedState(problem, observation, prior, x, multiplier, penalty)
+
+    return advance

@@ -1,0 +1,158 @@
+"""The state that a method yields, and how far it is from a solution."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from imagery._arrays import Array
+from imagery.operators.combination import squared_norm
+from imagery.solvers.point import Point, Workspace
+from imagery.solvers.problem import Problem
+from imagery.solvers.report import Residuals
+from imagery.solvers.vector import Vector, total
+
+# At a solution with Ax = 0, or with λ = 0, one residual's scale vanishes. It then borrows from the other's.
+_BORROWED = 1e-2
+
+
+class State(ABC):
+    """The prediction ``w̃ᵏ = (x̃, λ̃)`` of one iteration, as callbacks and stopping rules see it.
+
+    Measurements are made when they are first read. The arrays are the method's own and are overwritten by
+    the next iteration: copy what you keep.
+
+    Attributes
+    ----------
+    iteration
+        Counted from 1.
+    seconds
+        The time since the solve began, without the time spent in callbacks.
+    x, multipliers
+        One array for each block and for each constraint.
+    objective, residuals, duality_gap
+        As in `imagery.Report`.
+    """
+
+    problem: Problem
+    iteration: int = 0
+    seconds: float = 0.0
+
+    @property
+    @abstractmethod
+    def x(self) -> list[Array]: ...
+
+    @property
+    @abstractmethod
+    def multipliers(self) -> list[Array]: ...
+
+    @property
+    @abstractmethod
+    def objective(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def residuals(self) -> Residuals: ...
+
+    @property
+    @abstractmethod
+    def lower_bound(self) -> float | None: ...
+
+    @property
+    def duality_gap(self) -> float | None:
+        if self.lower_bound is None:
+            return None
+        return ratio(max(self.objective - self.lower_bound, 0.0), abs(self.objective))
+
+    def block(self, index: int) -> Array:
+        """Return ``x[index]``, which can be cheaper than all of ``x``."""
+        return self.x[index]
+
+    def images(self, index: int) -> list[Array]:
+        """Return ``Aᵢxᵢ`` of that block, for each constraint that involves it."""
+        return [operator.apply(self.block(index)) for operator in self.problem.operators[index].values()]
+
+
+Advance = Callable[[int], State]
+"""Run that many more iterations and return the last state."""
+
+
+class Prediction(State):
+    """The state of a method written on points.
+
+    ``carried`` is what the method keeps from one iteration to the next, as it stood before this one: the
+    sequence whose distance to the solution its theory is about.
+    """
+
+    def __init__(
+        self, space: Workspace, points: Sequence[Point], multiplier: Vector, penalty: Array, carried: Sequence[Vector]
+    ) -> None:
+        self.problem, self.space = space.problem, space
+        self.points, self.multiplier, self.penalty, self.carried = points, multiplier, penalty, carried
+
+    @cached_property
+    def x(self) -> list[Array]:
+        values = {i: x for point in self.points for i, x in zip(point.blocks, point.values, strict=True)}
+        return [values[i] for i in sorted(values)]
+
+    @cached_property
+    def multipliers(self) -> list[Array]:
+        return self.multiplier.arrays()
+
+    def images(self, index: int) -> list[Array]:
+        index %= len(self.x)
+        point = next(point for point in self.points if index in point.blocks)
+        return point.images_of(index)
+
+    @cached_property
+    def violation(self) -> Vector:
+        """``Σ Aᵢx̃ᵢ − b``."""
+        return total([point.image for point in self.points]) - self.space.b
+
+    @cached_property
+    def separable_objective(self) -> float:
+        """``Σ θᵢ(x̃ᵢ)``."""
+        return sum(self.term(block) for block in range(len(self.x)))
+
+    def term(self, block: int) -> float:
+        subproblem, function = self.space.subproblems[block], self.problem.functions[block]
+        known = subproblem.known_value if subproblem.function is function else None
+        return function.value(self.x[block]) if known is None else known
+
+    @cached_property
+    def objective(self) -> float:
+        own = self.problem.shortcuts.objective
+        return self.separable_objective if own is None else own(self)
+
+    @cached_property
+    def lower_bound(self) -> float | None:
+        bound = self.problem.shortcuts.lower_bound
+        return None if bound is None else bound(self)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """The two optimality conditions, ``Σ Aᵢxᵢ = b`` and ``Aᵢᵀλ ∈ ∂θᵢ(xᵢ)``, in the metric of ``H``.
+
+        They are the same for every method, so one tolerance means one accuracy.
+        """
+        multiplier, imbalance, force = Vector.of(self.multipliers), 0.0, 0.0
+        for point in self.points:
+            for block, pull in zip(point.blocks, point.adjoint(multiplier).parts, strict=True):
+                stiffness = self.problem.gram_bound([block], self.penalty) or 1.0
+                slope = self.space.subproblems[block].subgradient(self.x[block])
+                if self.space.subproblems[block].function is not self.problem.functions[block]:
+                    slope = [(1.0, self.problem.functions[block].gradient(self.x[block]))]
+                imbalance += (Vector([pull]) - Vector([slope])).norm() ** 2 / stiffness
+                force += squared_norm(pull) / stiffness
+        size = max(vector.norm(self.penalty) for vector in [self.space.b, *(p.image for p in self.points)])
+        return relative_residuals(self.violation.norm(self.penalty), size, math.sqrt(imbalance), math.sqrt(force))
+
+
+def relative_residuals(violation: float, size: float, imbalance: float, force: float) -> Residuals:
+    return Residuals(ratio(violation, max(size, _BORROWED * force)), ratio(imbalance, max(force, _BORROWED * size)))
+
+
+def ratio(error: float, scale: float) -> float:
+    if scale == 0:
+        return 0.0 if error == 0 else 1.0
+    return error / scale

@@ -1,0 +1,94 @@
+"""From the arrays that users bring to the planes that models take, and back.
+
+Planes are C-contiguous (C, H, W) floats whose known values span [0, 1]. Every default is set for that range,
+which makes it independent of the bit depth and the units of the input.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from imagery._arrays import Array
+from imagery.errors import ImageryError
+
+
+def real_array(values: ArrayLike, name: str = "the image") -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ImageryError(f"{name} is ragged; give a rectangular array") from None
+    if array.dtype.kind not in "biuf":
+        raise ImageryError(f"{name} must hold real numbers, not {array.dtype}")
+    if array.size == 0:
+        raise ImageryError(f"{name} is empty: its shape is {array.shape}")
+    return array
+
+
+def full_scale(dtype: np.dtype[Any]) -> float:
+    """The value that counts as 1."""
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
+
+
+def float_type(dtype: np.dtype[Any]) -> type:
+    """The type of results: float64 stays float64, and everything else gives float32."""
+    return np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32
+
+
+def as_float(values: ArrayLike) -> Array:
+    """Return floats as they are, and integers scaled to [0, 1] as float32."""
+    array = real_array(values)
+    if array.dtype.kind in "iu":
+        return np.divide(array, full_scale(array.dtype), dtype=np.float32)
+    return array.astype(float_type(array.dtype), copy=False)
+
+
+def as_image(values: ArrayLike) -> Array:
+    image = real_array(values)
+    if image.ndim not in (2, 3):
+        raise ImageryError(f"an image has the shape (H, W) or (H, W, C), not {image.shape}")
+    return image
+
+
+@dataclass(frozen=True)
+class Units:
+    """How planes relate to the caller's image: ``value = offset + span · plane``."""
+
+    offset: float
+    span: float
+    dtype: type
+    gray: bool
+
+    def image(self, planes: Array, *, centred: bool = False) -> Array:
+        """Return ``planes`` in the caller's layout, range and type. ``centred`` leaves the offset out."""
+        image: Array = np.empty((*planes.shape[1:], len(planes)), self.dtype)
+        for channel, plane in enumerate(planes):
+            np.multiply(plane, self.span, out=image[..., channel], dtype=np.result_type(plane, self.dtype))
+        if self.offset and not centred:
+            image += self.offset
+        return image[..., 0] if self.gray else image
+
+
+def to_planes(
+    image: Array, known: Array | None = None, dtype: DTypeLike = np.float32, *, keep_zero: bool = False
+) -> tuple[Array, Units]:
+    """Normalise ``image``. Pixels that are not ``known`` become zero, and ``keep_zero`` only rescales."""
+    stack = np.moveaxis(np.atleast_3d(image), 2, 0)
+    seen = [image] if known is None else (plane[known] for plane in stack)
+    extremes = np.array([(values.min(), values.max()) for values in seen], float)
+    low, high = extremes.min(), extremes.max()
+    if not np.isfinite(extremes).all():
+        raise ImageryError("the image holds NaN or infinite values; fill them with inpaint first")
+    if keep_zero and low < 0:
+        raise ImageryError("Poisson noise needs values of at least 0; remove any offset or use Gaussian noise")
+    low = 0.0 if keep_zero else low
+    span = high - low or 1.0
+    planes = np.zeros(stack.shape, dtype)
+    exact = np.result_type(image.dtype, dtype)
+    for plane, values in zip(planes, stack, strict=True):
+        with np.errstate(invalid="ignore", over="ignore"):
+            shifted = np.subtract(values, low, dtype=exact)
+            np.divide(shifted, span, out=plane, where=True if known is None else known, casting="same_kind")
+    scale = full_scale(image.dtype)
+    return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == 2)

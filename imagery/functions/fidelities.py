@@ -13,7 +13,9 @@ from imagery.operators.combination import inner
 
 
 @kernel
-def _pull(start: int, stop: int, point: Array, data: Array, where: Array | None, gain: float, out: Array) -> None:
+def _pull(
+    start: int, stop: int, point: Array, data: Array, where: Array | None, gain: float, out: Array
+) -> None:
     v, f, x = point[start:stop], data[start:stop], out[start:stop]
     keep = type(gain)(1) - gain
     if where is None:
@@ -90,4 +92,6 @@ class KullbackLeibler(Function):
 
     def prox_into(self, point: Array, step: float, out: Array) -> None:
         flat, length = point.reshape(-1), point.dtype.type(step)
-        run_bands(_poisson, flat.size, flat, *self.entries.like(point), length, out.reshape(-1), work=flat.size)
+        run_bands(
+            _poisson, flat.size, flat, *self.entries.like(point), length, out.reshape(-1), work=flat.size
+        )

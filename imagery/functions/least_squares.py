@@ -25,7 +25,9 @@ class LeastSquares(Function):
         self.operator = matrix if isinstance(matrix, Operator) else Matrix(matrix)
         self.data = as_working(data)
         if self.data.shape != self.operator.out_shape:
-            raise ImageryError(f"the data has shape {self.data.shape}, not the matrix's {self.operator.out_shape}")
+            raise ImageryError(
+                f"the data has shape {self.data.shape}, not the matrix's {self.operator.out_shape}"
+            )
         self._pull = self.operator.adjoint(self.data)
         self._factorised: tuple[float, np.dtype, NormalEquations] | None = None
 

@@ -36,7 +36,9 @@ def _lengths(start: int, stop: int, x: Array, out: Array) -> None:
 
 
 @kernel
-def _clip(start: int, stop: int, x: Array, where: Array | None, radius: float, remainder: bool, out: Array) -> None:
+def _clip(
+    start: int, stop: int, x: Array, where: Array | None, radius: float, remainder: bool, out: Array
+) -> None:
     factor = np.empty(_CHUNK, x.dtype)
     one = x.dtype.type(1)
     least = max(radius * radius, np.finfo(x.dtype).tiny)

@@ -14,7 +14,14 @@ from imagery.functions.fidelities import misfit
 
 @kernel
 def _shrink(
-    start: int, stop: int, point: Array, data: Array | None, where: Array | None, level: float, gain: float, out: Array
+    start: int,
+    stop: int,
+    point: Array,
+    data: Array | None,
+    where: Array | None,
+    level: float,
+    gain: float,
+    out: Array,
 ) -> None:
     first, last = np.uint64(start), np.uint64(stop)  # unsigned indices need no wrap-around check
     for i in range(first, last):
@@ -25,7 +32,9 @@ def _shrink(
 
 
 @kernel
-def _tally(start: int, stop: int, point: Array, where: Array | None, level: float) -> tuple[float, float, float]:
+def _tally(
+    start: int, stop: int, point: Array, where: Array | None, level: float
+) -> tuple[float, float, float]:
     squares, above, excess = 0.0, 0.0, 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
         size = np.float64(abs(point[i]))
@@ -39,7 +48,9 @@ def _tally(start: int, stop: int, point: Array, where: Array | None, level: floa
 
 def tally(x: Array, level: float, where: Array | None = None) -> tuple[float, float, float]:
     """Return ``Σ min(|x|, level)²``, the count of ``|x| > level``, and ``Σ (|x| − level)₊``."""
-    squares, above, excess = np.sum(run_bands(_tally, x.size, x.reshape(-1), where, level, work=x.size), axis=0)
+    squares, above, excess = np.sum(
+        run_bands(_tally, x.size, x.reshape(-1), where, level, work=x.size), axis=0
+    )
     return float(squares), float(above), float(excess)
 
 

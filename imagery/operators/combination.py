@@ -59,7 +59,9 @@ def _sweep(terms: Terms, out: Array, store: bool) -> float:
     weights = np.array([weight for weight, _ in terms] + [0.0] * padding, out.dtype)
     arrays = [array.reshape(-1) for _, array in terms]
     slots = tuple(arrays + arrays[:1] * padding)
-    return sum(run_bands(_combine, out.size, weights, slots, len(terms), out.reshape(-1), store, work=out.size))
+    return sum(
+        run_bands(_combine, out.size, weights, slots, len(terms), out.reshape(-1), store, work=out.size)
+    )
 
 
 def combine(terms: Terms, out: Array) -> None:

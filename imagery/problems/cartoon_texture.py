@@ -25,11 +25,15 @@ class CartoonTexture(Model):
     fastest = PPA()
     tol = 1e-3
 
-    def __init__(self, image: Array, *, tau: float | None = None, radius: float = 0.0, isotropic: bool = True) -> None:
+    def __init__(
+        self, image: Array, *, tau: float | None = None, radius: float = 0.0, isotropic: bool = True
+    ) -> None:
         self.data, self.tau, self.radius, self.axes = image, tau, radius, coupled_axes(isotropic)
         self.gradient, self.prior = Gradient(image.shape), total_variation(1.0, isotropic)
         self.laplacian = FieldLaplacian(self.gradient)
-        self.texture_term: Function = MagnitudeBall(radius, self.axes) if tau is None else MaxMagnitude(tau, self.axes)
+        self.texture_term: Function = (
+            MagnitudeBall(radius, self.axes) if tau is None else MaxMagnitude(tau, self.axes)
+        )
 
     def problem(self, method: Method) -> Problem:
         blocks = [Block(self.prior, 1), Block(Zero(), self.laplacian, 1), Block(self.texture_term, None, -1)]

@@ -22,7 +22,14 @@ class Certificate(NamedTuple):
 
 @kernel
 def _sums(
-    start: int, stop: int, x: Array, multiplier: Array, data: Array, known: Array | None, numbers: Array, isotropic: bool
+    start: int,
+    stop: int,
+    x: Array,
+    multiplier: Array,
+    data: Array,
+    known: Array | None,
+    numbers: Array,
+    isotropic: bool,
 ) -> Array:
     planes, height, width = x.shape
     radius, inverse_penalty, softness, low, high = numbers
@@ -65,7 +72,11 @@ def _sums(
         variation = violation = size = zero
         for direction in range(1 if isotropic else 2):
             for j in range(width):
-                slopes, scaled, mixed = products[0, direction, j], products[1, direction, j], products[2, direction, j]
+                slopes, scaled, mixed = (
+                    products[0, direction, j],
+                    products[1, direction, j],
+                    products[2, direction, j],
+                )
                 # With y = shrink(∇x − λ/β), the violation ∇x − y is t·∇x + (1 − t)·λ/β.
                 t = radius / math.sqrt(max(slopes - mixed - mixed + scaled, radius * radius))
                 violation += t * t * slopes + (one - t) * (t * (mixed + mixed) + (one - t) * scaled)
@@ -76,7 +87,9 @@ def _sums(
     return totals
 
 
-def certify(observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float) -> Certificate:
+def certify(
+    observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float
+) -> Certificate:
     """Measure ``x`` against a feasible multiplier, one that is zero where the differences are.
 
     The dual objective is ``min fidelity(z) − ⟨λ, ∇z⟩``. On missing pixels ``z`` ranges over the span of the
@@ -84,7 +97,9 @@ def certify(observation: Observation, prior: GroupNorm, x: Array, multiplier: Ar
     """
     known = observation.known
     bounds = (0.0, 0.0) if known is None else observation.bounds
-    numbers = np.array([prior.weight / penalty, 1 / penalty, observation.noise == "gaussian", *bounds], x.dtype)
+    numbers = np.array(
+        [prior.weight / penalty, 1 / penalty, observation.noise == "gaussian", *bounds], x.dtype
+    )
     arguments = x, multiplier, observation.data, known, numbers, len(prior.axes) == 2
     variation, misfit, dual, violation, size, imbalance, force = np.sum(
         run_bands(_sums, x.shape[1], *arguments, work=x.size), axis=0

@@ -29,7 +29,7 @@ class Canvas:
     def __init__(self, observation: Observation, kernel: Array | None, periodic: bool) -> None:
         size, reach = observation.data.shape[1:], (1, 1) if kernel is None else kernel.shape
         self.window, self.scene = (slice(None), slice(None)), None
-        self.guess = observation.first_guess()
+        self.guess = observation.first_guess
         if not periodic:
             scene = [n + k - 1 for n, k in zip(size, reach, strict=True)]
             shape = tuple(fast_size(n + 2) for n in scene)
@@ -69,7 +69,10 @@ class Deblurring(Model):
         observed, priors, (guess, blur) = self.canvas.observation, self.priors(), self.unknown()
         operators = [*(operator for _, operator, _ in priors), blur]
         functions = [total_variation(weight, self.isotropic, self.canvas.scene) for weight, _, _ in priors]
-        slacks = [Block(function, *[None] * row, -1) for row, function in enumerate([*functions, observed.fidelity()])]
+        slacks = [
+            Block(function, *[None] * row, -1)
+            for row, function in enumerate([*functions, observed.fidelity()])
+        ]
         penalties = [weight / (threshold * math.sqrt(self.channels)) for weight, _, threshold in priors]
         images = [operator.apply(guess) for operator in operators]
         problem = Problem(
@@ -106,7 +109,10 @@ class SecondOrder(Deblurring):
 
     def priors(self) -> list[tuple[float, Operator, float]]:
         shape = self.canvas.shape
-        return [(self.weight, SlopeMismatch(shape), T2), (self.BENDING * self.weight, SymmetrisedGradient(shape), T3)]
+        return [
+            (self.weight, SlopeMismatch(shape), T2),
+            (self.BENDING * self.weight, SymmetrisedGradient(shape), T3),
+        ]
 
     def unknown(self) -> tuple[Array, Operator]:
         guess = self.canvas.guess

@@ -35,14 +35,21 @@ class Denoising(Model):
         self.max_iter = 20_000 if self.certified else 5000
 
     def problem(self, method: Method) -> Problem:
-        observed, guess = self.observation, self.observation.first_guess()
+        observed, guess = self.observation, self.observation.first_guess
         penalty = self.weight / self._threshold(method)
         if self.strongly_convex or method.explicit:
             blocks = [Block(observed.fidelity(), self.gradient), Block(self.prior, -1)]
             penalties, start = [penalty], [guess, None]
         else:  # HTY (8.10) with K = I, so that the linear system stays diagonal in the cosine basis
-            blocks = [Block(observed.fidelity(), None, -1), Block(Zero(), self.gradient, 1), Block(self.prior, -1)]
-            penalties, start = [penalty, observed.stiffness(self.weight)], [guess, guess, self.gradient.apply(guess)]
+            blocks = [
+                Block(observed.fidelity(), None, -1),
+                Block(Zero(), self.gradient, 1),
+                Block(self.prior, -1),
+            ]
+            penalties, start = (
+                [penalty, observed.stiffness(self.weight)],
+                [guess, guess, self.gradient.apply(guess)],
+            )
         problem = Problem(blocks, penalty=penalties, start=start, dtype=guess.dtype)
         if self.certified:
             problem.shortcuts = Shortcuts(self._objective, self._lower_bound, True, self._fused)

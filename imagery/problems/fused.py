@@ -30,7 +30,16 @@ U = np.uint64
 
 
 @inlined
-def _primal_row(x: Array, ahead: Array, multiplier: Array, data: Array, known: Array | None, shape: tuple[int, int, int], i: int, sizes: Array) -> None:
+def _primal_row(
+    x: Array,
+    ahead: Array,
+    multiplier: Array,
+    data: Array,
+    known: Array | None,
+    shape: tuple[int, int, int],
+    i: int,
+    sizes: Array,
+) -> None:
     """``x̃ = prox(x + ∇ᵀλ/r)`` and the extrapolation ``x̃ + θ(x̃ − x)``."""
     planes, height, width = shape
     step, gain, theta = sizes[0], sizes[1], sizes[2]
@@ -39,14 +48,25 @@ def _primal_row(x: Array, ahead: Array, multiplier: Array, data: Array, known: A
         across, left, pixel = here + U(x.size), here + U(x.size - 1), U(i * width)
         for j in range(U(width)):
             old = x[here + j]
-            new = old + step * (multiplier[above + j] - multiplier[here + j] + multiplier[left + j] - multiplier[across + j])
+            new = old + step * (
+                multiplier[above + j] - multiplier[here + j] + multiplier[left + j] - multiplier[across + j]
+            )
             pull = gain if known is None else gain * x.dtype.type(known[pixel + j])
             new += pull * (data[here + j] - new)
             x[here + j], ahead[here + j] = new, new + theta * (new - old)
 
 
 @inlined
-def _dual_row(ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: int, penalty: float, weight: float, isotropic: bool, scratch: Array) -> None:
+def _dual_row(
+    ahead: Array,
+    multiplier: Array,
+    shape: tuple[int, int, int],
+    i: int,
+    penalty: float,
+    weight: float,
+    isotropic: bool,
+    scratch: Array,
+) -> None:
     """``λ̃ = clip(λ − β∇x̄)``, to lengths of at most ``weight``."""
     planes, height, width = shape
     inside, first, second, least = scratch[0], scratch[1], scratch[2], weight * weight
@@ -55,7 +75,9 @@ def _dual_row(ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: i
         here = U(i * width)
         for j in range(U(width)):
             down = multiplier[here + j] - penalty * (ahead[here + lower + j] - ahead[here + j])
-            right = multiplier[size + here + j] - penalty * inside[j] * (ahead[here + one + j] - ahead[here + j])
+            right = multiplier[size + here + j] - penalty * inside[j] * (
+                ahead[here + one + j] - ahead[here + j]
+            )
             factor = weight / math.sqrt(max(down * down + right * right, least))
             multiplier[here + j], multiplier[size + here + j] = factor * down, factor * right
         return
@@ -65,7 +87,9 @@ def _dual_row(ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: i
         here = U((c * height + i) * width)
         for j in range(U(width)):
             down = multiplier[here + j] - penalty * (ahead[here + lower + j] - ahead[here + j])
-            right = multiplier[size + here + j] - penalty * inside[j] * (ahead[here + one + j] - ahead[here + j])
+            right = multiplier[size + here + j] - penalty * inside[j] * (
+                ahead[here + one + j] - ahead[here + j]
+            )
             multiplier[here + j], multiplier[size + here + j] = down, right
             first[j] += down * down
             second[j] += right * right
@@ -85,8 +109,16 @@ def _dual_row(ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: i
 
 @kernel
 def _sweep(
-    start: int, stop: int, x: Array, ahead: Array, multiplier: Array, data: Array, known: Array | None,
-    shape: tuple[int, int, int], sizes: Array, isotropic: bool,
+    start: int,
+    stop: int,
+    x: Array,
+    ahead: Array,
+    multiplier: Array,
+    data: Array,
+    known: Array | None,
+    shape: tuple[int, int, int],
+    sizes: Array,
+    isotropic: bool,
 ) -> None:
     """Advance a band, or the wedge at the seam ``start == stop``, by one iteration for each row of ``sizes``."""
     _, height, width = shape
@@ -104,7 +136,15 @@ def _sweep(
 
 
 class _FusedState(State):
-    def __init__(self, problem: Problem, observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        observation: Observation,
+        prior: GroupNorm,
+        x: Array,
+        multiplier: Array,
+        penalty: float,
+    ) -> None:
         self.problem, self._prior, self._penalty = problem, prior, penalty
         self._observation, self._x, self._multiplier = observation, x, multiplier
 
@@ -139,7 +179,9 @@ class _FusedState(State):
         return self._certificate.lower_bound
 
 
-def fused_primal_dual(problem: Problem, method: PrimalDual, observation: Observation, prior: GroupNorm) -> Advance:
+def fused_primal_dual(
+    problem: Problem, method: PrimalDual, observation: Observation, prior: GroupNorm
+) -> Advance:
     assert problem.start is not None
     x = np.array(problem.start[0])
     ahead, multiplier = np.zeros(x.size + 1, x.dtype), np.zeros((2, *x.shape), x.dtype)

@@ -36,18 +36,31 @@ class Observation:
         values = self.data if self.known is None else self.data[:, self.known]
         return float(values.min()), float(values.max())
 
+    @cached_property
+    def mean(self) -> float:
+        return float(self.data.mean(where=True if self.known is None else self.known))
+
+    @property
+    def curvature(self) -> float:
+        """The typical second derivative of a Gaussian or Poisson fidelity."""
+        return 1 / max(self.mean, 1e-3) if self.noise == "poisson" else 1.0
+
     def stiffness(self, weight: float) -> float:
         """A good penalty for ``z = Kx``: between the prior's curvature and the fidelity's."""
         if self.noise in ("exact", "impulse"):
             return 20.0 * weight
-        curvature = 1.0 if self.noise == "gaussian" else 1 / max(float(self.data.mean()), 1e-3)
-        return float(np.sqrt(STIFF * weight * curvature))
+        return float(np.sqrt(STIFF * weight * self.curvature))
 
+    @cached_property
     def first_guess(self) -> Array:
         """The data, with each missing pixel taken from ever wider averages of the known ones."""
         if self.known is None:
             return self.data
         return _pull_push(self.data * self.known, self.known.astype(self.data.dtype)[None])
+
+    def cropped(self, window: Window) -> "Observation":
+        known = None if self.known is None else np.ascontiguousarray(self.known[window])
+        return replace(self, data=np.ascontiguousarray(self.data[:, *window]), known=known)
 
     def on_canvas(self, shape: Shape, window: Window) -> "Observation":
         """Place the observation at ``window`` of a larger canvas whose rim is missing."""

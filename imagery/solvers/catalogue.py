@@ -46,7 +46,9 @@ def parse(solver: str | Method) -> Method | None:
         try:
             values[key] = _value(text, kinds[key])
         except (KeyError, ValueError):
-            raise OptionError(f"{text!r} is no value for the option {key} of {name}; see `imagery solvers`") from None
+            raise OptionError(
+                f"{text!r} is no value for the option {key} of {name}; see `imagery solvers`"
+            ) from None
     return METHODS[name](**values)
 
 
@@ -66,5 +68,7 @@ def choose(solver: str | Method, problem: Problem) -> Method:
         return next(method for method in (ALM(), PPA(adaptive=True), HTY()) if method.fits(problem))
     if not method.fits(problem):
         fitting = ", ".join(name for name, kind in METHODS.items() if kind.fits(problem))
-        raise OptionError(f"{method.name} needs {method.shape}, which this problem is not; these fit: {fitting}")
+        raise OptionError(
+            f"{method.name} needs {method.shape}, which this problem is not; these fit: {fitting}"
+        )
     return method

@@ -83,12 +83,17 @@ def solve(
         problem, choose(solver, problem), tol, max_iter, start, stop, callback, check_every, average
     )
     blocks = len(problem.shapes)
-    return Solution(state.x, state.multipliers, report, Solution(mean[:blocks], mean[blocks:], report) if mean else None)
+    return Solution(
+        state.x, state.multipliers, report, Solution(mean[:blocks], mean[blocks:], report) if mean else None
+    )
 
 
 def check_limits(tol: float, max_iter: int) -> None:
     require(0 <= tol < 1, f"tol is relative and must lie in [0, 1), not {tol}")
-    require(isinstance(max_iter, Integral) and max_iter >= 1, f"max_iter must be a whole number from 1, not {max_iter}")
+    require(
+        isinstance(max_iter, Integral) and max_iter >= 1,
+        f"max_iter must be a whole number from 1, not {max_iter}",
+    )
 
 
 def run(
@@ -104,7 +109,10 @@ def run(
 ) -> tuple[State, Report, list[Array]]:
     """The loop behind `solve`. Returns the last state, the report and the averaged arrays."""
     check_limits(tol, max_iter)
-    require(check_every == 1 or (check_every > 1 and not average), "check_every must be 1, or more without average")
+    require(
+        check_every == 1 or (check_every > 1 and not average),
+        "check_every must be 1, or more without average",
+    )
     began = time.perf_counter()
     method = method.resolved(problem)
     fused = problem.shortcuts.fused if start is None and stop is None else None
@@ -146,8 +154,14 @@ def run(
     return state, report, mean
 
 
-def _stepper(problem: Problem, method: Method, start: Solution | Sequence[ArrayLike | None] | None) -> Advance:
-    space = Workspace(problem, start.x, start.multipliers) if isinstance(start, Solution) else Workspace(problem, start)
+def _stepper(
+    problem: Problem, method: Method, start: Solution | Sequence[ArrayLike | None] | None
+) -> Advance:
+    space = (
+        Workspace(problem, start.x, start.multipliers)
+        if isinstance(start, Solution)
+        else Workspace(problem, start)
+    )
     states = method.iterate(space)
     return lambda count: next(islice(states, count - 1, None))
 

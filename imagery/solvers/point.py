@@ -25,12 +25,15 @@ class Workspace:
         self._x = self._checked(problem.start if x is None else x, problem.shapes, "block")
         self._multipliers = self._checked(multipliers, problem.constraint_shapes, "constraint")
         self.b = Vector([] if side is None else [(1.0, side)] for side in problem.b)
-        self.subproblems = [Subproblem(*block) for block in zip(problem.functions, problem.operators, strict=True)]
+        self.subproblems = [
+            Subproblem(*block) for block in zip(problem.functions, problem.operators, strict=True)
+        ]
 
     def _checked(self, start: Start, shapes: list[Shape], noun: str) -> list[Array | None]:
         values = [None] * len(shapes) if start is None else list(start)
         if len(values) != len(shapes) or any(
-            value is not None and np.shape(value) != shape for value, shape in zip(values, shapes, strict=True)
+            value is not None and np.shape(value) != shape
+            for value, shape in zip(values, shapes, strict=True)
         ):
             raise ImageryError(f"the start needs one array for each {noun}, of the shapes {shapes}")
         return [None if value is None else as_working(value, self.problem.dtype) for value in values]
@@ -77,7 +80,9 @@ class Point:
                 rows[row].append((1.0, image))
         self.x, self.image = Vector.of(values), Vector(rows)
 
-    def minimise(self, target: Vector, penalty: Array, proximal: float = 0.0, anchor: Vector | None = None) -> None:
+    def minimise(
+        self, target: Vector, penalty: Array, proximal: float = 0.0, anchor: Vector | None = None
+    ) -> None:
         """Move to ``argmin θ(x) + ½‖Ax − target‖²_H + proximal/2·‖x − anchor‖²``."""
         for i, subproblem in enumerate(self.subproblems):
             centre = [] if anchor is None else anchor.parts[i]
@@ -110,7 +115,11 @@ class Point:
         """Return ``Aᵀ force``, with a part for each block."""
         parts: list[Terms] = []
         for subproblem in self.subproblems:
-            terms = [(scale * w, array) for row, scale in subproblem.scales.items() for w, array in force.parts[row]]
+            terms = [
+                (scale * w, array)
+                for row, scale in subproblem.scales.items()
+                for w, array in force.parts[row]
+            ]
             pushed = [(A, force.parts[row]) for row, A in subproblem.general.items() if force.parts[row]]
             parts.append(terms + [(1.0, A.adjoint(evaluate(part))) for A, part in pushed])
         return Vector(parts)

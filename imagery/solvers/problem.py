@@ -92,7 +92,9 @@ class Problem:
             {row: Identity(shape, A) if isinstance(A, float) else A for row, A in block.operators.items()}
             for block, shape in zip(blocks, self.shapes, strict=True)
         ]
-        self.b = [self._right_side(side, shape) for side, shape in zip(sides, self.constraint_shapes, strict=True)]
+        self.b = [
+            self._right_side(side, shape) for side, shape in zip(sides, self.constraint_shapes, strict=True)
+        ]
         self.penalty = self.per_constraint(penalty)
         self.start = start
         self.shortcuts = Shortcuts()
@@ -111,7 +113,10 @@ class Problem:
 
     def gram_bound(self, blocks: Iterable[int], penalty: Array) -> float:
         """Bound ``‖AᵀHA‖`` for the operators of ``blocks`` set side by side."""
-        norms = [[self.operators[i][j].norm if j in self.operators[i] else 0 for j in range(len(penalty))] for i in blocks]
+        norms = [
+            [self.operators[i][j].norm if j in self.operators[i] else 0 for j in range(len(penalty))]
+            for i in blocks
+        ]
         return float(np.linalg.norm(np.array(norms) * np.sqrt(penalty), 2) ** 2)
 
     def is_simple(self, block: int) -> bool:
@@ -131,7 +136,11 @@ class Problem:
                 block, wanted = waiting.pop()
                 if block not in side:
                     side[block], rows = wanted, self.operators[block].keys()
-                    waiting += [(i, not wanted) for i in range(count) if i != block and rows & self.operators[i].keys()]
+                    waiting += [
+                        (i, not wanted)
+                        for i in range(count)
+                        if i != block and rows & self.operators[i].keys()
+                    ]
                 elif side[block] != wanted:
                     return None
         first, second = ([i for i in range(count) if side[i] == wanted] for wanted in (False, True))
@@ -146,7 +155,9 @@ def _shapes(blocks: Sequence[Block], sides: list[ArrayLike | None]) -> tuple[lis
 
     def settle(name: str, shape: Shape) -> None:
         if known.setdefault(name, shape) != shape:
-            raise ImageryError(f"{name} would need both the shapes {known[name]} and {shape}; check the operators")
+            raise ImageryError(
+                f"{name} would need both the shapes {known[name]} and {shape}; check the operators"
+            )
 
     variables = [f"block {i + 1}" for i in range(len(blocks))]
     constraints = [f"constraint {j + 1}" for j in range(len(sides))]

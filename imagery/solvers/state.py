@@ -85,7 +85,12 @@ class Prediction(State):
     """
 
     def __init__(
-        self, space: Workspace, points: Sequence[Point], multiplier: Vector, penalty: Array, carried: Sequence[Vector]
+        self,
+        space: Workspace,
+        points: Sequence[Point],
+        multiplier: Vector,
+        penalty: Array,
+        carried: Sequence[Vector],
     ) -> None:
         self.problem, self.space = space.problem, space
         self.points, self.multiplier, self.penalty, self.carried = points, multiplier, penalty, carried
@@ -145,11 +150,15 @@ class Prediction(State):
                 imbalance += (Vector([pull]) - Vector([slope])).norm() ** 2 / stiffness
                 force += squared_norm(pull) / stiffness
         size = max(vector.norm(self.penalty) for vector in [self.space.b, *(p.image for p in self.points)])
-        return relative_residuals(self.violation.norm(self.penalty), size, math.sqrt(imbalance), math.sqrt(force))
+        return relative_residuals(
+            self.violation.norm(self.penalty), size, math.sqrt(imbalance), math.sqrt(force)
+        )
 
 
 def relative_residuals(violation: float, size: float, imbalance: float, force: float) -> Residuals:
-    return Residuals(ratio(violation, max(size, _BORROWED * force)), ratio(imbalance, max(force, _BORROWED * size)))
+    return Residuals(
+        ratio(violation, max(size, _BORROWED * force)), ratio(imbalance, max(force, _BORROWED * size))
+    )
 
 
 def ratio(error: float, scale: float) -> float:

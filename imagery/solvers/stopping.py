@@ -100,5 +100,10 @@ class PredictionStep:
     def __call__(self, state: State) -> bool:
         state = cast(Prediction, state)
         predicted = [*(point.x for point in state.points), state.multiplier]
-        require(len(state.carried) == len(predicted), "PredictionStep needs a method that carries every block")
-        return sum((w - w_new).norm() ** 2 for w, w_new in zip(state.carried, predicted, strict=True)) <= self.tol**2
+        require(
+            len(state.carried) == len(predicted), "PredictionStep needs a method that carries every block"
+        )
+        return (
+            sum((w - w_new).norm() ** 2 for w, w_new in zip(state.carried, predicted, strict=True))
+            <= self.tol**2
+        )

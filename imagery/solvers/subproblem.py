@@ -59,7 +59,13 @@ class Subproblem:
         return self._slope_at_zero
 
     def solve(
-        self, target: Vector, penalty: Array, proximal: float, anchor: Terms, x: Array, images: dict[int, Array]
+        self,
+        target: Vector,
+        penalty: Array,
+        proximal: float,
+        anchor: Terms,
+        x: Array,
+        images: dict[int, Array],
     ) -> None:
         """Write the answer to ``x``, and ``Aⱼx`` to ``images`` for the operators that are no identity."""
         shift, linear = proximal, [*scaled(proximal, anchor)]
@@ -81,7 +87,13 @@ class Subproblem:
         self.known_value = None
 
     def _iterate(
-        self, targets: list[Array], weights: list[float], shift: float, linear: Terms, x: Array, images: list[Array]
+        self,
+        targets: list[Array],
+        weights: list[float],
+        shift: float,
+        linear: Terms,
+        x: Array,
+        images: list[Array],
     ) -> None:
         """Accelerated proximal gradient steps with restarts, from the previous answer."""
         rows = list(zip(self.general.values(), weights, targets, strict=True))
@@ -90,7 +102,9 @@ class Subproblem:
         enough = None
         for _ in range(_INNER_ITERATIONS):
             pulls = [(w, A.adjoint(t - A.apply(ahead))) for A, w, t in rows]
-            self.prox([(1 - shift / curvature, ahead), *scaled(1 / curvature, [*pulls, *linear])], curvature, x)
+            self.prox(
+                [(1 - shift / curvature, ahead), *scaled(1 / curvature, [*pulls, *linear])], curvature, x
+            )
             step = evaluate([(1.0, x), (-1.0, ahead)])
             moved = inner(step, step)
             if enough is None:  # the first step shrinks as the outer method converges, and the error with it

@@ -42,7 +42,9 @@ class Vector:
 
     def __mul__(self, factor: Factor) -> Vector:
         factors = factor.tolist() if isinstance(factor, np.ndarray) else [factor] * len(self.parts)
-        return Vector([(f * w, array) for w, array in terms] for f, terms in zip(factors, self.parts, strict=True))
+        return Vector(
+            [(f * w, array) for w, array in terms] for f, terms in zip(factors, self.parts, strict=True)
+        )
 
     __rmul__ = __mul__
 

@@ -81,7 +81,9 @@ def to_planes(
     if not np.isfinite(extremes).all():
         raise ImageryError("the image holds NaN or infinite values; fill them with inpaint first")
     if keep_zero and low < 0:
-        raise ImageryError("Poisson noise needs values of at least 0; remove any offset or use Gaussian noise")
+        raise ImageryError(
+            "Poisson noise needs values of at least 0; remove any offset or use Gaussian noise"
+        )
     low = 0.0 if keep_zero else low
     span = high - low or 1.0
     planes = np.zeros(stack.shape, dtype)

@@ -38,7 +38,13 @@ class Solver:
         """The type to compute in."""
         return np.float64 if self.tol is not None and self.tol < _SINGLE_PRECISION_TOL else np.float32
 
-    def solve(self, model: Model, progress: Progress | None = None, *, default_tol: float | None = None) -> State:
+    def fresh(self) -> "Solver":
+        """The same settings, for a preparatory solve that stays out of the report."""
+        return replace(self)
+
+    def solve(
+        self, model: Model, progress: Progress | None = None, *, default_tol: float | None = None
+    ) -> State:
         method = self.method or model.fastest
         problem = model.problem(method)
         tol = self.tol if self.tol is not None else default_tol or model.tol
@@ -50,7 +56,9 @@ class Solver:
         self._reports.append(report)
         return state
 
-    def report(self, parameters: dict[str, Any], objective_unit: float = 1.0, *, certified: bool = True) -> Report:
+    def report(
+        self, parameters: dict[str, Any], objective_unit: float = 1.0, *, certified: bool = True
+    ) -> Report:
         """Sum the objectives, take the worst of every other measure, and the history of the longest solve."""
         reports = self._reports or [Report("none", {}, 0, True, 0.0, Residuals(0.0, 0.0), None, (), 0.0)]
         main = max(reports, key=lambda report: report.iterations * abs(report.objective))
@@ -63,7 +71,9 @@ class Solver:
             objective=objective_unit * sum(report.objective for report in reports),
             residuals=Residuals(*np.max([report.residuals or (0, 0) for report in reports], axis=0).tolist()),
             duality_gap=max(gaps, default=None),
-            history=tuple(replace(record, objective=objective_unit * record.objective) for record in main.history),
+            history=tuple(
+                replace(record, objective=objective_unit * record.objective) for record in main.history
+            ),
             seconds=time.perf_counter() - self._began,
             notes=tuple(dict.fromkeys([*main.notes, *self.notes])),
         )

@@ -29,7 +29,9 @@ class ParameterizedPPA(TwoBlockMethod):
 
     def __post_init__(self) -> None:
         self.check_relaxation(self.relaxation)
-        self.demand(self.s > 0 and self.sigma * self.s > 1, "s > 0 and σ > 1/s", f"σ = {self.sigma}, s = {self.s}")
+        self.demand(
+            self.s > 0 and self.sigma * self.s > 1, "s > 0 and σ > 1/s", f"σ = {self.sigma}, s = {self.s}"
+        )
         self.demand(self.tau != 0, "τ ≠ 0", self.tau)
         left, right = (self.sigma * self.s - 1) * (self.rho * self.s - 1), (self.tau * self.epsilon) ** 2
         self.demand(left > right, "(σs − 1)(ρs − 1) > τ²ε²", f"{left:.6g} against {right:.6g}")
@@ -45,7 +47,9 @@ class ParameterizedPPA(TwoBlockMethod):
             new_x.step(x, multiplier, sigma_bar * H)
             half = multiplier - (tau - epsilon) * gain * (new_x.image + x_move + y.image - b)
             new_y.step(y, half, rho_bar * H)
-            predicted = multiplier - gain * (tau * (new_x.image + new_y.image - b + x_move) + epsilon * y_move)
+            predicted = multiplier - gain * (
+                tau * (new_x.image + new_y.image - b + x_move) + epsilon * y_move
+            )
             yield Prediction(space, [new_x, new_y], predicted, H, [x.x, y.x, multiplier])
             multiplier.set(multiplier - self.relaxation * (multiplier - predicted))
             x.relax(new_x, self.relaxation)

@@ -56,7 +56,9 @@ class PADBC(Method):
             least = lipschitz + (gram / 2 if self.explicit else 0)
             if proximal is None:
                 proximal = 1.5 * lipschitz + (gram if self.explicit else _NU * gram)
-            self.demand(least < proximal < math.inf, f"proximal r{block + 1} > {least:.6g} (PADBC §8)", proximal)
+            self.demand(
+                least < proximal < math.inf, f"proximal r{block + 1} > {least:.6g} (PADBC §8)", proximal
+            )
             proximals.append(proximal)
         return replace(self, proximal=tuple(proximals))
 
@@ -85,7 +87,9 @@ class PADBC(Method):
                 else:
                     new.minimise(x.image - violation + multiplier / H, H, r, x.x - slope / r)
                 violation = violation - x.image + new.image
-                direction = x.adjoint(H * (before - (seen if self.explicit else violation))) + r * (x.x - new.x)
+                direction = x.adjoint(H * (before - (seen if self.explicit else violation))) + r * (
+                    x.x - new.x
+                )
                 direction = direction - (slope - _gradient(new)) if block in smooth else direction
                 directions.append(Vector.of(array.copy() for array in direction.arrays()))
             predicted = multiplier - H * violation
@@ -94,7 +98,9 @@ class PADBC(Method):
             # The step length (4.4), with φ from (3.12).
             progress = (H * violation).dot(before)
             progress += sum((x.x - new.x).dot(d) for (x, new, _), d in zip(blocks, directions, strict=True))
-            length = violation.norm(H) ** 2 + sum(d.norm(1 / g) ** 2 for d, g in zip(directions, metric, strict=True))
+            length = violation.norm(H) ** 2 + sum(
+                d.norm(1 / g) ** 2 for d, g in zip(directions, metric, strict=True)
+            )
             step = self.relaxation * progress / length if length else 0.0
 
             # Correction (4.3a) or (4.3b). Without a set to project on, d₂ equals d₁.

@@ -79,7 +79,11 @@ class PSALM(Method):
     def _completed(self, problem: Problem) -> Self:
         m = len(problem.functions)
         limit = 2 * (1 - math.sqrt(m / (m + 1)))
-        self.demand(self.step is None or 0 < self.step < limit, f"step 0 < α < 2(1 − √(m/(m+1))) = {limit:.4f}", self.step)
+        self.demand(
+            self.step is None or 0 < self.step < limit,
+            f"step 0 < α < 2(1 − √(m/(m+1))) = {limit:.4f}",
+            self.step,
+        )
         return self
 
     def iterate(self, space: Workspace) -> Iterator[Prediction]:
@@ -96,7 +100,9 @@ class PSALM(Method):
             step = self.step
             if step is None:
                 distance = sum(move.norm(H) ** 2 for move in [*moves, total(moves), after])
-                step = self.relaxation * (1 + 2 * (H * after).dot(total(moves)) / distance) if distance else 1.0
+                step = (
+                    self.relaxation * (1 + 2 * (H * after).dot(total(moves)) / distance) if distance else 1.0
+                )
             multiplier.set(multiplier - step * H * after)
             for x, new in zip(points, updated, strict=True):
                 x.relax(new, step)

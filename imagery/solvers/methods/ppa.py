@@ -76,7 +76,9 @@ class LinearizedPPA(TwoBlockMethod):
     def _completed(self, problem: Problem) -> Self:
         reverse = second_is_harder(problem) if self.reverse is None else self.reverse
         bound = problem.gram_bound(sides(problem, reverse)[0], self.H)
-        return replace(self, reverse=reverse, proximal=self.proximal_above(self.proximal, bound, "r ≥ β‖AᵀA‖"))
+        return replace(
+            self, reverse=reverse, proximal=self.proximal_above(self.proximal, bound, "r ≥ β‖AᵀA‖")
+        )
 
     def iterate(self, space: Workspace) -> Iterator[Prediction]:
         assert self.proximal is not None

@@ -1,0 +1,76 @@
+"""What the benchmarks share: their arguments, the evaluation images, timing, peak memory and tables."""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from PIL import Image
+
+T = TypeVar("T")
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """A parser with the ``data`` folder, to which a benchmark adds its own options."""
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("data", type=Path, help="the folder of evaluation data; see docs/benchmarks.md")
+    return arguments
+
+
+def load(path: Path) -> np.ndarray:
+    """Read an 8-bit image as float64 in [0, 1]."""
+    return np.asarray(Image.open(path)) / 255
+
+
+def load_set(data: Path, name: str) -> dict[str, np.ndarray]:
+    """Read ``set12`` or ``colour``, by file stem."""
+    return {path.stem: load(path) for path in sorted((data / "images" / name).glob("*.png"))}
+
+
+def timed(call: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
+    """Return the result and the least wall-clock time of ``repeats`` calls."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - began)
+    return result, min(times)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def run_measured(command: Sequence[str | Path], **options: Any) -> Usage:
+    """Run a command to its end, and return its wall-clock time and peak resident memory.
+
+    A small launcher stands in between, because a child inherits the peak of the process that forks it.
+    """
+    launcher = (
+        "import os, subprocess, sys, time; began = time.perf_counter();"
+        "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL);"
+        "_, status, usage = os.wait4(child.pid, 0);"
+        "print(time.perf_counter() - began, usage.ru_maxrss); sys.exit(os.waitstatus_to_exitcode(status))"
+    )
+    words = [sys.executable, "-c", launcher, *map(os.fspath, command)]
+    seconds, peak = subprocess.run(words, check=True, stdout=subprocess.PIPE, **options).stdout.split()
+    return Usage(float(seconds), float(peak) / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def script(name: str) -> Path:
+    """The installed command ``name`` of this environment."""
+    return Path(sys.executable).with_name(name)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, with two decimals for floats."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        cells = (f"{cell:.2f}" if isinstance(cell, float | np.floating) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)

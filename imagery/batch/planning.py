@@ -53,11 +53,13 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
         path for path in (layout.output, layout.plot, layout.mask, layout.reference, layout.kernel) if path
     ]
     sources, passed_over = find_sources(paths, recursive=recursive, exclude=others)
-    if layout.output and (many or len(layout.endings) > 1 or layout.output.is_dir()):
+    if layout.output and (
+        many or len(layout.endings) > 1 or layout.output.is_dir() or not layout.output.suffix
+    ):
         require(
             layout.output.is_dir()
             or (not layout.output.exists() and layout.output.suffix.lower() not in SUFFIXES),
-            f"{layout.output}: there are several results, so -o has to name a folder",
+            f"{layout.output}: for these results -o has to name a folder",
         )
         layout = replace(layout, output_is_folder=True)
     matcher = Matcher()

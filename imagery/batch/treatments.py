@@ -55,7 +55,7 @@ class Marking:
             found.append(masks.erased(picture))
         if self.invert and found:
             found = [~np.logical_or.reduce(found)]
-        if picture.pixels.dtype.kind == "f" and (holes := np.isnan(np.atleast_3d(picture.pixels))).any():
+        if picture.pixels.dtype.kind == "f" and (holes := ~np.isfinite(np.atleast_3d(picture.pixels))).any():
             found.append(holes.any(axis=2))
         if not found and (picture.pixels.dtype.kind != "f" or len(page_sizes(page.job.source)) == 1):
             raise (OptionError if self.required else ImageryError)(

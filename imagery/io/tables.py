@@ -20,6 +20,8 @@ _MARKS = (
 )
 _DECIMAL = r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/({_DECIMAL}))?")
+# A spreadsheet's #DIV/0! or #N/A is a bad cell, not a comment.
+_COMMENT = re.compile(r"#(?![A-Z]+[/!?]).*|^\s*(%|//|```|\"?sep=).*")
 _REMEDY = "write one row of numbers to a line, with spaces between them"
 
 Line = tuple[int, str]
@@ -38,8 +40,8 @@ def read_table(path: Path) -> Array:
 def decode(content: bytes) -> str:
     """Text in the encoding that its byte-order mark or its zero bytes give away, else UTF-8 or Windows'."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if encoding == "utf-8" and 0 in content:
+        encoding = "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
     try:
         return content.decode(encoding)
     except UnicodeDecodeError:
@@ -88,7 +90,7 @@ def _lines(text: str) -> list[Line]:
     row_end = r";|\]" if text.count("[") == 1 else r"\]"
     lines = []
     for number, line in enumerate(text.splitlines(), 1):
-        line = re.sub(r"#.*|^\s*(%|//|\"?sep=).*", "", line)
+        line = _COMMENT.sub("", line)
         line = re.sub(r"^[\s,]*([A-Za-z_]\w*\s*=\s*)?([a-z.]+\()?(?=\[)|(?<=\])\)", "", line)
         line = re.sub(r'"\s*([+-]?[0-9]*),([0-9eE+-]+)\s*"', r"\1.\2", line)
         for row in re.split(row_end, line):
@@ -99,10 +101,10 @@ def _lines(text: str) -> list[Line]:
 
 
 def _is_title(line: str) -> bool:
+    """Words, and not a row of numbers with a bad cell."""
     cells = re.split(r"[\s,;|]+", line.strip(",;| \t"))
-    if re.fullmatch(r"[+-]?(nan|inf(inity)?)", cells[0], re.IGNORECASE) or not cells[0][:1].isalpha():
-        return False
-    return len(cells[0]) > 2 or not any(_NUMBER.fullmatch(cell) for cell in cells)
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) or cell.lower() in ("nan", "inf") for cell in cells)
+    return cells[0][:1].isalpha() and 2 * numbers < len(cells)
 
 
 def _separator(lines: list[str]) -> str:

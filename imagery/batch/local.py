@@ -12,6 +12,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -66,6 +67,18 @@ def limit_threads(threads: int) -> None:
         sys.modules["cv2"].setNumThreads(threads)
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    if sys.platform == "win32":
+        yield
+        return
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
 class _Worker:
     """The parent's end of a worker."""
 
@@ -74,7 +87,8 @@ class _Worker:
         self.job = job
         self.pipe, far_end = context.Pipe()
         self.process = context.Process(target=_serve, args=(far_end, work, threads, job), daemon=True)
-        self.process.start()
+        with _interrupts_held():  # until the worker has arranged to ignore them
+            self.process.start()
         far_end.close()
 
     def give(self, job: Job) -> bool:

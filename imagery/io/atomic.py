@@ -1,6 +1,7 @@
 """Write files so that a final name never holds a partial one, and nothing is replaced unasked."""
 
 import hashlib
+import io
 import os
 import shutil
 from collections import defaultdict
@@ -59,6 +60,16 @@ def atomic_folder(target: Path, *, overwrite: bool = False) -> Iterator[Path]:
                 raise _exists(target)
             target.rename(former)
         partial.rename(target)
+
+
+class CheckedWriter(io.BufferedWriter):
+    """A new file that hides its descriptor. Given one, NumPy and Pillow overlook a disk that fills up."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path, "w"))
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
 
 
 def remove_leftovers(targets: Iterable[Path]) -> None:

@@ -9,7 +9,7 @@ from imagery.errors import ImageryError
 
 MAX_PIXELS = 300_000_000
 
-_TRIFLE = 32 * 2**20  # not worth asking the system about
+_TRIFLE = 256 * 2**20  # not worth asking the system about
 # Compiled libraries and thread stacks reserve address space that they never touch.
 _RESERVED_ADDRESSES = 700 * 2**20
 _PROCESS_GROUPS = Path("/proc/self/cgroup")

@@ -130,8 +130,9 @@ def test_a_killed_worker_costs_only_its_file(album):
     wait_until(lambda: written() >= 2)
     [child for child in psutil.Process(process.pid).children() if child.num_threads() > 1][-1].kill()
     result = finish(process)
-    assert (result.status, "worker was killed by signal 9" in result.error) == (1, True)
-    assert f"{COUNT - 1} done, 0 skipped, 1 failed" in result.out
+    lost = result.err.count("its worker was killed by signal 9")  # none, if it died between two files
+    assert result.status == lost <= 1
+    assert f"{COUNT - lost} done, 0 skipped, {lost} failed" in result.out
     assert contents("out").items() <= expected.items()
 
 
@@ -212,13 +213,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(album, cluster):
     assert contents("out/in") == expected
 
 
-def test_a_scheduler_that_is_not_there(imagery, monkeypatch):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr("imagery.batch.cluster._SECONDS_TO_CONNECT", 0.3)
+@pytest.fixture
+def unanswered():
+    """An address on loopback that is ours, and that nothing listens on."""
     save("a.png", scene())
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        result = imagery(f"denoise a.png --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}")
+        yield f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+
+
+def test_a_scheduler_that_is_not_there(imagery, monkeypatch, unanswered):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("imagery.batch.cluster._SECONDS_TO_CONNECT", 0.3)
+    result = imagery(f"denoise a.png --scheduler {unanswered}")
     assert (result.status, "no Dask scheduler answers" in result.error) == (1, True)
 
 
@@ -229,8 +236,7 @@ def test_a_worker_with_another_version_refuses():
     assert "not 0.0.1; install the same one" in _run(tell_threads, Job(Path("a")), "0.0.1").error
 
 
-def test_the_cluster_extra_is_named(imagery, monkeypatch):
+def test_the_cluster_extra_is_named(imagery, monkeypatch, unanswered):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "imagery.batch.cluster", raising=False)
-    save("a.png", scene())
-    assert "the `cluster` extra" in imagery("denoise a.png --scheduler tcp://127.0.0.1:1").error
+    assert "the `cluster` extra" in imagery(f"denoise a.png --scheduler {unanswered}").error

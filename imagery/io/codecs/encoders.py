@@ -12,6 +12,7 @@ import numpy as np
 from PIL import Image, PngImagePlugin
 
 from imagery.errors import ImageryError, ImageryWarning
+from imagery.io.atomic import CheckedWriter
 from imagery.io.codecs.png import write_deep_colour
 from imagery.io.formats import Format
 from imagery.io.picture import Picture
@@ -20,10 +21,8 @@ _JPEG_SEGMENT = 65500  # the most bytes of EXIF or XMP that a JPEG file has room
 
 
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
-    # Given a real file, Pillow writes past Python's buffers and overlooks a full disk.
-    content = BytesIO()
-    _ENCODERS[format.name](content, pages)
-    path.write_bytes(content.getbuffer())
+    with CheckedWriter(path) as file:
+        _ENCODERS[format.name](file, pages)
 
 
 def _png(file: IO[bytes], pages: Sequence[Picture]) -> None:

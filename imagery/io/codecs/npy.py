@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from imagery.errors import ImageryError
+from imagery.io.atomic import CheckedWriter
 from imagery.io.formats import Format
 from imagery.io.picture import PageSize, Picture
 
@@ -28,5 +29,5 @@ def read(path: Path) -> Iterator[Picture]:
 
 
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
-    with path.open("wb") as file:
+    with CheckedWriter(path) as file:
         np.save(file, np.ascontiguousarray(pages[0].pixels))

@@ -16,6 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from imagery._arrays import Array
 from imagery.errors import ImageryError
+from imagery.io.atomic import CheckedWriter
 from imagery.io.codecs.pillow import decode_with_opencv, to_picture
 from imagery.io.formats import Format
 from imagery.io.metadata import (
@@ -67,7 +68,7 @@ def read(path: Path) -> Iterator[Picture]:
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
     big = sum(page.pixels.nbytes for page in pages) > _CLASSIC_LIMIT * 3 // 4
     exifs = [parse_exif(page.metadata.exif) for page in pages]
-    with tifffile.TiffWriter(path, bigtiff=big, byteorder="<") as writer:
+    with CheckedWriter(path) as file, tifffile.TiffWriter(file, bigtiff=big, byteorder="<") as writer:
         for page, exif in zip(pages, exifs, strict=True):
             _write_page(writer, page, exif, with_subdirectories=not big)
     if not big and any(tag in exif for exif in exifs for tag in SUBDIRECTORIES):

@@ -1,0 +1,158 @@
+"""The work of ``bgextract`` on one video."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery.batch.jobs import Findings, Job
+from imagery.batch.scoring import score
+from imagery.batch.video_planning import frames_in
+from imagery.errors import ImageryError
+from imagery.io.images import read_image, write_image
+from imagery.io.limits import available_memory
+from imagery.io.picture import Picture, quantize, white_level
+from imagery.io.video import Clip, ObservedPixels, Selection, open_video
+
+_PLOTTED_FRAMES = 4
+_BYTES_PER_PIXEL = 350  # of the default model, with its sample and two encoders
+
+
+@dataclass(frozen=True)
+class VideoWork:
+    """``settings`` are keywords of `imagery.extract_background`."""
+
+    selection: Selection = field(default_factory=Selection)
+    settings: dict[str, Any] = field(default_factory=dict)
+    invert_mask: bool = False
+
+    def __call__(self, job: Job, progress: Callable[[float], None]) -> Findings:
+        from imagery.tasks.background.frames import Footage
+        from imagery.tasks.background.scene import rounded
+        from imagery.tasks.background.separation import Settings
+
+        settings = Settings(**self.settings)
+        frames = [path for path in frames_in(job.source) if path not in _other_files(job)]
+        clip = Clip(open_video(job.source, frames), self.selection)
+        _check_fits(job, clip, settings.model)
+        findings = Findings(facts={"frames": len(clip), "size": list(clip.first.shape[1::-1])})
+        observed, truth = self._observed(job, clip, findings), _reference(job, clip)
+
+        footage = Footage(clip, observed)
+        streams = any(job.pending(role) for role in job.outputs if role != "still")
+        share = settings.solving_share(footage) if streams else 1.0
+        separation = settings.separate(footage, lambda done: progress(share * done))
+        still = rounded(separation.still, clip.first.dtype).reshape(clip.first.shape)
+        findings.reports.append(separation.report.to_dict())
+        if truth:
+            findings.metrics = score(truth, Picture(still))
+
+        with ExitStack() as unfinished:  # nothing gets its name before everything is computed
+            if streams:
+                layers = separation.layers(clip.first.dtype)
+                findings.facts |= _write_layers(
+                    job, clip, still, layers, unfinished, lambda done: progress(share + (1 - share) * done)
+                )
+            if path := job.pending("still"):
+                write_image(path, still, overwrite=job.overwrite)
+        return findings
+
+    def _observed(self, job: Job, clip: Clip, findings: Findings) -> ObservedPixels | None:
+        path = job.companions.get("mask")
+        if not path:
+            return None
+        observed = ObservedPixels(open_video(path, frames_in(path)), path, clip, self.invert_mask)
+        some = range(0, len(clip), -(-len(clip) // 8))
+        missing = 1 - float(np.mean([mask.mean() for _, mask in observed.pick(some)]))
+        hint = (
+            "; if black marks the gaps, pass --invert-mask" if missing > 0.5 and not self.invert_mask else ""
+        )
+        findings.remarks.append(f"the mask marks {missing:.1%} of the pixels as missing{hint}")
+        findings.facts["missing"] = missing
+        return observed
+
+
+def _other_files(job: Job) -> list[Any]:
+    return [*job.outputs.values(), *job.companions.values()]
+
+
+def _check_fits(job: Job, clip: Clip, model: str) -> None:
+    from imagery.io.video_writing import check_encodable
+    from imagery.tasks.background.plain import BYTES_PER_SAMPLE
+
+    shape = clip.first.shape
+    if shape[2:] not in ((), (1,), (3,)):
+        raise ImageryError(f"has frames of shape {shape}; give gray or RGB frames")
+    for role in ("background", "foreground"):
+        if path := job.pending(role):
+            check_encodable(path, shape)
+    needed, remedy = _BYTES_PER_PIXEL * shape[0] * shape[1], "pass --scale"
+    if model == "rpca":
+        needed = BYTES_PER_SAMPLE * clip.first.size * len(clip)
+        remedy = "--model rpca holds every frame, so pass --scale, --every or --end, or use the default model"
+    if needed > (available := available_memory()):
+        raise ImageryError(
+            f"needs about {needed / 1e9:.1f} GB of memory and {available / 1e9:.1f} GB is available; {remedy}"
+        )
+
+
+def _reference(job: Job, clip: Clip) -> Picture | None:
+    """The true background at the clip's scale."""
+    if "reference" not in job.companions:
+        return None
+    truth = read_image(job.companions["reference"]).without_cmyk().pixels
+    if truth.shape[:2] == clip.source_shape[:2]:
+        truth = clip.scaled(truth)
+    if truth.shape[:2] != clip.first.shape[:2]:
+        sizes = [f"{shape[1]}×{shape[0]}" for shape in (clip.source_shape, truth.shape)]
+        raise ImageryError(f"is {sizes[0]} but its reference is {sizes[1]}; give a background of its size")
+    return Picture(truth)
+
+
+def _write_layers(
+    job: Job,
+    clip: Clip,
+    still: Array,
+    layers: Iterable[Any],
+    unfinished: ExitStack,
+    progress: Callable[[float], None],
+) -> dict[str, Any]:
+    """Send every frame to the outputs that are pending, and return what was seen of them."""
+    import cv2
+
+    from imagery.io.video_writing import mask_writer, video_writer
+
+    writers = {
+        role: unfinished.enter_context(
+            video_writer(path, still.shape, clip.playback, overwrite=job.overwrite)
+        )
+        for role in ("background", "foreground")
+        if (path := job.pending(role))
+    }
+    if path := job.pending("masks"):
+        writers["masks"] = unfinished.enter_context(mask_writer(path, overwrite=job.overwrite))
+    white = white_level(still)
+    # The plot shows the fullest frame of each part of the clip.
+    plotted: dict[int, tuple[float, int, list[Array]]] = {}
+    count, covered = 0, 0.0
+    for count, layer in enumerate(layers, 1):
+        frame, background = (quantize(image, np.uint8, white) for image in (layer.frame, layer.background))
+        foreground = cv2.copyTo(frame, layer.mask.view(np.uint8))
+        pictures = {"background": background, "foreground": foreground, "masks": layer.mask}
+        for role, write in writers.items():
+            write(pictures[role])
+        coverage = np.count_nonzero(layer.mask) / layer.mask.size
+        covered += coverage
+        part = (count - 1) * _PLOTTED_FRAMES // len(clip)
+        if "plot" in job.outputs and (part not in plotted or coverage > plotted[part][0]):
+            plotted[part] = coverage, clip.indices[count - 1], [frame, *pictures.values()]
+        progress(count / len(clip))
+    if path := job.pending("plot"):
+        from imagery.plots.video_sheet import draw_video_sheet
+
+        rows = {number: pictures for _, number, pictures in plotted.values()}
+        draw_video_sheet(path, job.source.name, rows, overwrite=job.overwrite)
+    return {"frames": count, "foreground": covered / max(count, 1)}

@@ -1,0 +1,81 @@
+"""Videos that are stored as images: a folder of frames, the pages of one file, or a NumPy array."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery.errors import ImageryError
+from imagery.io.images import page_sizes, read_image, read_pages
+from imagery.io.video_source import Playback, check_same_size, warn_cut_short
+
+
+class FrameFolder:
+    """The image ``files`` of a ``folder``, in the order given. Only the last may be damaged."""
+
+    def __init__(self, folder: Path, files: Sequence[Path]) -> None:
+        if not files:
+            raise ImageryError(f"{folder}: holds neither frames nor videos; check the path")
+        self._files = list(files)
+        try:
+            read_image(files[-1])
+        except ImageryError:
+            if len(files) <= 2:
+                raise
+            warn_cut_short()
+            self._files.pop()
+        first = page_sizes(files[0])[0]
+        for file in self._files:
+            check_same_size(folder, file.name, page_sizes(file)[0], first)
+        self.playback = Playback.steady(len(self._files))
+        self.lossy = read_image(files[0]).metadata.lossy
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        return ((index, read_image(self._files[index]).without_cmyk().pixels) for index in indices)
+
+
+class PageStack:
+    """The pages of a TIFF file, or of any other image file."""
+
+    lossy = False
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        sizes = page_sizes(path)
+        for index, size in enumerate(sizes):
+            check_same_size(path, f"page {index + 1}", size, sizes[0])
+        self.playback = Playback.steady(len(sizes))
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        wanted, index = set(indices), 0
+        try:
+            for index, page in zip(range(indices[-1] + 1), read_pages(self._path), strict=False):
+                if index in wanted:
+                    yield index, page.without_cmyk().pixels
+        except ImageryError:
+            if index == 0:
+                raise
+            warn_cut_short()
+
+
+class ArrayStack:
+    """A ``.npy`` file, time first."""
+
+    lossy = False
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.playback = Playback.steady(len(self._mapped()))
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        # A map of its own for each frame, or the pages that were read would stay resident.
+        return ((index, np.array(self._mapped()[index])) for index in indices)
+
+    def _mapped(self) -> Array:
+        try:
+            array = np.load(self._path, mmap_mode="r")
+        except (ValueError, EOFError) as error:
+            raise ImageryError(f"{self._path}: is cut short or holds no numbers; save it again") from error
+        is_one_image = array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4)
+        return array[None] if is_one_image else array

@@ -1,0 +1,101 @@
+"""Learn the background of a video from a sample of its frames."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery.solvers.report import Report
+from imagery.tasks.background import lighting, noise
+from imagery.tasks.background.camera import warn_if_camera_moves
+from imagery.tasks.background.frames import Sample
+from imagery.tasks.background.ghosts import remove_ghosts
+from imagery.tasks.background.grid import blur, cell_size, complete, each, fill_holes, grow, quantile
+from imagery.tasks.background.regression import regress
+from imagery.tasks.background.scene import Light, Scene, in_cells
+from imagery.tasks.background.segmentation import Segmenter
+from imagery.tasks.background.shadows import find_shadow_depth
+from imagery.tasks.results import Progress
+
+_MARGIN = 3  # cells around a change that may hold its blur and its shade
+_LEAST_COLOURFULNESS = 0.003
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """All that streaming needs. ``usual`` is the light of the still, ``noise`` that of a calm cell."""
+
+    scene: Scene
+    segmenter: Segmenter
+    usual: Light
+    noise: float
+    report: Report
+
+
+def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any) -> Learnt:
+    """Find the foreground of the sample, then solve model (8.2) with that foreground taken out of Ω."""
+    cell = cell_size(sample.pixels.shape[1:])
+    frames, levels = in_cells(sample, cell)
+    seen = ~np.isnan(frames[:, 0])
+    gains = lighting.find_gains(frames)
+    frames /= gains[..., None, None]
+    probes = lighting.probe(frames).copy()
+
+    courses, widespread, _ = lighting.find_courses(probes, seen, **solving)
+    if widespread.any():
+        lighting.level(frames, courses[:, widespread])
+    progress(0.2)
+
+    plate = fill_holes(quantile(frames))
+    sigma = noise.calm_noise(frames)
+    smoothing = noise.smoothing_for(sigma)
+    rough = noise.rough_covariance(each(lambda frame: blur(complete(frame, plate), smoothing), frames))
+    segmenter = Segmenter(noise.precision(rough), smoothing)
+    plate = remove_ghosts(frames, plate, segmenter)
+    progress(0.5)
+
+    for frame in frames:
+        frame[:] = complete(frame, plate)
+    warn_if_camera_moves(frames, sigma)
+    for _ in range(2):  # the foreground spoils the noise's measure, and a better measure finds more of it
+        changed = each(lambda frame, judge=segmenter: judge.changes(frame, plate), frames)
+        clear = ~each(lambda mask: grow(mask, _MARGIN), changed)
+        residuals = (blur(frame - plate, smoothing) for frame in frames)
+        covariance = noise.measure_covariance(residuals, clear, rough)
+        segmenter = Segmenter(noise.precision(covariance), smoothing)
+    coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
+    depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
+    weights = each(lambda frame: noise.closeness(frame - plate, segmenter.precision), frames) + clear
+    del frames
+    progress(0.8)
+
+    courses, _, report = lighting.find_courses(probes, clear & seen, **solving)
+    basis = regress(sample.pixels, gains, courses, weights, cell, sample.observed, levels.black)
+    if sample.observed is not None:
+        for image in basis:
+            fill_holes(np.moveaxis(image, -1, 0))
+    progress(1.0)
+
+    parameters = {
+        "model": "adaptive",
+        "sensitivity": sensitivity,
+        "sampled_frames": len(gains),
+        "rank": len(basis),
+        "cell": cell,
+        "shadow_brightness": None if depth is None else float(np.exp(depth)),
+    }
+    return Learnt(
+        Scene(basis, levels, cell),
+        Segmenter(noise.precision(covariance, sensitivity), smoothing, depth),
+        _usual_light(gains, courses),
+        sigma,
+        replace(report, parameters=report.parameters | parameters),
+    )
+
+
+def _usual_light(gains: Array, courses: Array) -> Light:
+    """The light of the most central frame: the mean of lamps on and lamps off was never seen."""
+    usual = np.abs(courses[:, None] - courses).sum(axis=(1, 2)).argmin()
+    gain = np.median(gains, axis=0).astype(np.float32)
+    return Light(gain, courses[usual] * gain.mean())

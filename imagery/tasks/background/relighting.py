@@ -1,0 +1,36 @@
+"""Recognise light that the sample did not show, so that the background can gain a pattern for it."""
+
+import cv2
+import numpy as np
+
+from imagery._arrays import Array
+from imagery.tasks.background.grid import blur, fill_holes, grow
+from imagery.tasks.background.lighting import probe
+from imagery.tasks.background.segmentation import Segmenter, solid
+
+_WIDESPREAD_MISFIT = 0.008
+_MOST_COVERED = 0.3
+_DARK = 0.02
+
+
+def misfit_is_widespread(residual: Array, noise: float) -> bool:
+    """Whether half of the frame is off in brightness, which objects seldom cause."""
+    misfit = np.abs(probe(cv2.blur(residual.mean(axis=0), (7, 7))))
+    return bool(np.median(misfit) > _WIDESPREAD_MISFIT + 0.2 * noise)
+
+
+def find_relighting(frame: Array, background: Array, objects: Array, segmenter: Segmenter) -> Array | None:
+    """The fraction by which the light has changed in each cell, or None if it is the scene that has.
+
+    Light keeps the scene's edges. Where the edges differ, and around the last frame's ``objects``, the change
+    is interpolated, so that no object enters the pattern.
+    """
+
+    def change(sigma: float) -> Array:
+        return blur(frame - background, sigma) / (blur(np.abs(background), sigma) + _DARK)
+
+    foreign = segmenter.changes(frame, background + change(2.5) * (np.abs(background) + _DARK))
+    covered = solid(foreign, hole_share=1.0) | objects
+    if covered.mean() > _MOST_COVERED:
+        return None
+    return fill_holes(np.where(grow(covered, 4), np.nan, change(1.0)))

@@ -1,0 +1,181 @@
+"""The low-rank background at full resolution, and the three passes that a frame makes over it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from imagery._arrays import Array
+from imagery._compiled import kernel
+from imagery._threads import run_bands
+from imagery.tasks.background.frames import Sample, Shot
+from imagery.tasks.background.grid import blur, disc, each, to_cells, to_pixels
+
+
+class Levels(NamedTuple):
+    """The values that the analysis takes for 0 and, added to that, for 1."""
+
+    black: float
+    span: float
+
+    def cells(self, shot: Shot, cell: int) -> Array:
+        """A frame as the analysis sees it."""
+        planes = to_cells(shot.pixels, cell, shot.observed)
+        planes -= self.black
+        planes *= 1 / self.span
+        return planes
+
+
+def in_cells(sample: Sample, cell: int) -> tuple[Array, Levels]:
+    """Analyse on the scale of the sample's own contrast, so that bit depth and range play no part."""
+    frames = each(lambda shot: Levels(0, 1).cells(shot, cell), list(sample))
+    low, high = float(np.nanmin(frames)), float(np.nanmax(frames))
+    span = high - low if high - low > 1e-4 * abs(high) else abs(high) or 1.0
+    levels = Levels(min(low, max(low - span, 0)), span)  # zero is black, unless it is far from every value
+    frames -= levels.black
+    frames /= span
+    return frames, levels
+
+
+class Light(NamedTuple):
+    """A frame's gain for each channel, and its share of each pattern."""
+
+    gains: Array
+    shares: Array
+
+    def on(self, basis: Array) -> Array:
+        """The background in cells."""
+        lit = basis[0] * self.gains[:, None, None]
+        for share, pattern in zip(self.shares, basis[1:], strict=True):
+            if share:
+                lit += share * pattern
+        return lit
+
+
+@dataclass
+class Scene:
+    """``background = black + gains·basis[0] + Σₖ shares[k]·basis[k + 1]``, in the frames' own units."""
+
+    basis: Array
+    levels: Levels
+    cell: int
+
+    def cells(self, index: int) -> Array:
+        """An image of the basis as the analysis sees it."""
+        return to_cells(self.basis[index], self.cell) / self.levels.span
+
+    def relight(self, index: int, light: Light, change: Array) -> None:
+        """Add to pattern ``index``, at its share in ``light``, the background's fractions ``change``."""
+        background = self.render(light, np.dtype(np.float32))
+        background -= self.levels.black
+        background *= self.enlarged(change)
+        self.basis[index] *= light.shares[index - 1]
+        self.basis[index] += background
+
+    def enlarged(self, planes: Array) -> Array:
+        """Interpolate planes of cells to an (H, W, C) image."""
+        return np.dstack([to_pixels(plane, self.cell, self.basis.shape[1:]) for plane in planes])
+
+    def render(self, light: Light, dtype: np.dtype) -> Array:
+        """The (H, W, C) background under ``light``; rounded and clipped if ``dtype`` is an integer."""
+        background = np.empty(self.basis.shape[1:], dtype)
+        low, high, half = (0, np.iinfo(dtype).max, 0.5) if dtype.kind == "u" else (-np.inf, np.inf, 0)
+        self._run(_render, light, np.array([low, high, half], np.float32), _rows(background))
+        return background
+
+    def absorb(self, frame: Array, light: Light, rates: Array) -> None:
+        """Move the plate by the fraction ``rates`` (in cells) of the way to what ``frame`` shows."""
+        rates = to_pixels(rates / max(1.0, float(light.gains.max())), self.cell, frame.shape)
+        self._run(_absorb, light, _rows(frame), np.ascontiguousarray(rates))
+
+    def outline(self, frame: Array, light: Light, found: Array, residual: Array, noise: float) -> Array:
+        """Enlarge the cells ``found`` to a mask whose border runs where the pixels themselves change."""
+        if not found.any():
+            return np.zeros(frame.shape[:2], bool)
+        contrast = cv2.dilate(np.abs(residual).mean(axis=0), disc(1)) * self.levels.span
+        belief = cv2.convertScaleAbs(blur(found.astype(np.float32), 0.7), alpha=255)
+        mask = np.ascontiguousarray(to_pixels(belief, self.cell, frame.shape))
+        doubt = np.float32((5 * noise + 0.03) * self.levels.span)
+        self._run(_sharpen, light, _rows(frame), contrast, self.cell, doubt, mask)
+        return mask.view(bool)
+
+    def _run(self, rows_kernel: Callable[..., None], light: Light, *arguments: object) -> None:
+        count, height, width, _ = self.basis.shape
+        lit = self.basis.reshape(count, height, -1), np.tile(light.gains, width), light.shares
+        black = np.float32(self.levels.black)
+        run_bands(rows_kernel, height, (*lit, black), *arguments, work=self.basis.size / 4)
+
+
+def rounded(image: Array, dtype: np.dtype) -> Array:
+    """Convert to ``dtype`` without a change of units."""
+    if dtype.kind == "u":
+        image = np.clip(image + 0.5, 0, np.iinfo(dtype).max)
+    return image.astype(dtype, copy=False)
+
+
+def _rows(image: Array) -> Array:
+    return image.reshape(len(image), -1)
+
+
+_Lit = tuple[Array, Array, Array, np.float32]
+
+
+@kernel
+def _light_row(lit: _Lit, y: int, row: Array) -> None:
+    basis, gains, shares, black = lit
+    plate = basis[0, y]
+    for i in range(row.size):
+        row[i] = black + gains[i] * plate[i]
+    for k in range(shares.size):
+        share, pattern = shares[k], basis[k + 1, y]
+        for i in range(row.size if share else 0):
+            row[i] += share * pattern[i]
+
+
+@kernel
+def _render(start: int, stop: int, lit: _Lit, rounding: Array, background: Array) -> None:
+    low, high, half = rounding[0], rounding[1], rounding[2]
+    row = np.empty(background.shape[1], np.float32)
+    for y in range(start, stop):
+        _light_row(lit, y, row)
+        out = background[y]
+        for i in range(row.size):
+            out[i] = min(max(row[i] + half, low), high)
+
+
+@kernel
+def _absorb(start: int, stop: int, lit: _Lit, frame: Array, rates: Array) -> None:
+    row = np.empty(frame.shape[1], np.float32)
+    channels = row.size // rates.shape[1]
+    for y in range(start, stop):
+        _light_row(lit, y, row)
+        plate, seen, rate = lit[0][0, y], frame[y], rates[y]
+        for x in range(rate.size):
+            for channel in range(channels):
+                i = np.uint64(x * channels + channel)
+                plate[i] += rate[x] * (seen[i] - row[i])
+
+
+@kernel
+def _sharpen(
+    start: int, stop: int, lit: _Lit, frame: Array, contrast: Array, cell: int, doubt: float, mask: Array
+) -> None:
+    """Decide each pixel of ``mask``, from 0 (surely not) to 255 (surely), as 0 or 1."""
+    row = np.empty(frame.shape[1], np.float32)
+    channels = row.size // mask.shape[1]
+    for y in range(start, stop):
+        beliefs, lighted = mask[y], False
+        for x in range(beliefs.size):
+            belief = beliefs[x] / 255
+            if 0 < belief < 1:
+                if not lighted:
+                    _light_row(lit, y, row)
+                    lighted = True
+                change = 0.0
+                for i in range(x * channels, (x + 1) * channels):
+                    change += abs(frame[y, i] - row[i]) / channels
+                full = contrast[y // cell, x // cell]
+                belief += 0.5 * min(max((change - 0.2 * full) / (0.2 * (full + doubt)), -1), 1)
+            beliefs[x] = belief > 0.5

@@ -37,6 +37,6 @@ def run_images(
 
 def _sized(job: Job, work: ImageWork) -> Job:
     try:
-        return replace(job, memory=work.memory(job.source))
+        return job if job.problem else replace(job, memory=work.memory(job.source))
     except ImageryError as error:
         return replace(job, problem=str(error))

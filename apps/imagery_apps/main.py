@@ -1,8 +1,10 @@
 """The entry points ``imagery``, ``inpaint`` and ``bgextract``."""
 
+import _thread
 import gc
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -64,9 +66,18 @@ def _as_process(program: str | None) -> int:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, so cleans up
+    sys.unraisablehook = _repeat_lost_interrupt
     status = run(sys.argv[1:], program)
     gc.freeze()  # spares the last search for garbage, which is slow once numba is loaded
     return status
+
+
+def _repeat_lost_interrupt(event: Any) -> None:
+    """Python drops a Ctrl-C that arrives in a finaliser or in one of the compiler's callbacks."""
+    if isinstance(event.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(event)
 
 
 def _application(program: str | None, arguments: Sequence[str]) -> typer.Typer:

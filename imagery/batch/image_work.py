@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from imagery.solvers.report import Report
 
 _PROCESS_BYTES = 200 * 2**20
-_TILED_BYTES = 1400 * 2**20  # the tasks cut an image into tiles rather than take more
+# Beyond this the tasks cut an image into tiles. Importing it from there would load numba.
+TILING_BYTES = 800 * 2**20
 
 
 class Page(NamedTuple):
@@ -50,7 +51,10 @@ class ImageWork(ABC):
 
     keep_format: bool = field(default=True, kw_only=True)
 
-    working_copies: ClassVar[int] = 12  # float32 copies of a page that the treatment holds at its peak
+    @property
+    def working_copies(self) -> int:
+        """How many float32 copies of a page the treatment holds at its peak, if it need not use tiles."""
+        return 30
 
     @abstractmethod
     def treat(self, page: Page) -> Treated:
@@ -65,7 +69,7 @@ class ImageWork(ABC):
         sizes = page_sizes(source)
         page = max(sizes, key=lambda size: size.samples)
         floats = page.samples * (8 if page.itemsize > 2 else 4)
-        working = min(4 * page.samples * self.working_copies, _TILED_BYTES)
+        working = min(4 * page.samples * self.working_copies, TILING_BYTES)
         return _PROCESS_BYTES + 2 * sum(size.nbytes for size in sizes) + 2 * floats + working
 
     def __call__(self, job: Job, progress: Callable[[float], None]) -> Findings:

@@ -1,6 +1,7 @@
 """A job is one input file. Running it gives an outcome, whatever goes wrong."""
 
 import gc
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -88,6 +89,7 @@ Work = Callable[[Job, Callable[[float], None]], Findings]
 Work that runs no compiled kernel can have an attribute ``compiled = False``, which spares it loading numba.
 """
 
+_loading = threading.Lock()
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _caught: ContextVar[list[str] | None] = ContextVar("caught", default=None)
 
@@ -103,6 +105,7 @@ def run_job(work: Work, job: Job, listener: Listener | None = None) -> Outcome:
                 start = time.perf_counter()
                 outcome = Outcome(job, "done", work(job, lambda fraction: listener.progress(job, fraction)))
         except Exception as error:
+            _raise_interrupt_behind(error)
             outcome = failure(job, describe(error), wrong_usage=isinstance(error, OptionError))
     return replace(outcome, warnings=tuple(dict.fromkeys(caught)), seconds=time.perf_counter() - start)
 
@@ -140,7 +143,16 @@ def watching_compiler(listener: Listener, work: object = None) -> Iterator[None]
 def prepare(work: object) -> None:
     """Pay the start-up that all the jobs of ``work`` in this process share."""
     if getattr(work, "compiled", True):
-        _load_compiler()
+        with _loading:
+            _load_compiler()
+
+
+def _raise_interrupt_behind(error: BaseException | None) -> None:
+    """Ctrl-C at the wrong moment comes out of numba, or out of an import, wrapped in another error."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        error = error.__cause__ or error.__context__
 
 
 @cache

@@ -66,10 +66,11 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
     stems = Counter(source.path.parent / source.path.stem for source in sources)
     jobs = []
     for source in sources:
-        job = Job(source.path, overwrite=overwrite)
-        if source.path.name and not source.path.is_dir():
-            shares_stem = stems[source.path.parent / source.path.stem] > 1
-            job = replace(job, outputs=_outputs(source, layout, many, shares_stem))
+        if source.path.is_dir():
+            jobs.append(Job(source.path, problem="this folder cannot be listed; check its permissions"))
+            continue
+        shares_stem = stems[source.path.parent / source.path.stem] > 1
+        job = Job(source.path, _outputs(source, layout, many, shares_stem), overwrite=overwrite)
         try:
             jobs.append(replace(job, companions=_companions(source, layout, matcher)))
         except ImageryError as error:

@@ -24,6 +24,11 @@ class Restore(ImageWork):
 
     settings: dict[str, Any]
 
+    @property
+    def working_copies(self) -> int:
+        plain = "kernel" not in self.settings and self.settings["prior"] == "tv"
+        return 5 if plain else super().working_copies
+
     def treat(self, page: Page) -> Treated:
         _check_sigma(page.picture, self.settings.get("sigma"))
         task: Any = imagery.deblur if "kernel" in self.settings else imagery.denoise
@@ -131,6 +136,10 @@ class Degrade(ImageWork):
     settings: dict[str, Any]
 
     compiled: ClassVar[bool] = False
+
+    @property
+    def working_copies(self) -> int:
+        return 4
 
     def treat(self, page: Page) -> Treated:
         settings = self.settings | {"seed": self.settings["seed"] + page.number}

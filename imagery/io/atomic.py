@@ -72,16 +72,22 @@ class CheckedWriter(io.BufferedWriter):
         raise io.UnsupportedOperation("fileno")
 
 
-def remove_leftovers(targets: Iterable[Path]) -> None:
-    """Delete what killed processes had begun to write for ``targets``."""
+def leftovers(targets: Iterable[Path]) -> list[Path]:
+    """What killed processes had begun to write for ``targets``."""
     prefixes = defaultdict(set)
     for target in targets:
         prefixes[target.parent].add(_prefix(target))
+    found = []
     for parent, ours in prefixes.items():
         with suppress(OSError):
-            for partial in parent.glob(f"{_PARTIAL}*"):
-                if partial.name[: len(_prefix(partial))] in ours:
-                    _remove(partial)
+            found += [path for path in parent.glob(f"{_PARTIAL}*") if path.name[: len(_prefix(path))] in ours]
+    return found
+
+
+def remove_leftovers(targets: Iterable[Path]) -> None:
+    """Delete the `leftovers` of ``targets``."""
+    for path in leftovers(targets):
+        _remove(path)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ MAX_PIXELS = 300_000_000
 
 _TRIFLE = 256 * 2**20  # not worth asking the system about
 # Compiled libraries and thread stacks reserve address space that they never touch.
-_RESERVED_ADDRESSES = 700 * 2**20
+_RESERVED_ADDRESSES = 200 * 2**20
 _PROCESS_GROUPS = Path("/proc/self/cgroup")
 _GROUP_ROOT = Path("/sys/fs/cgroup")
 # By controller (none in version 2): the files of the limit and the use, and the statistic of spare cache.

@@ -144,10 +144,9 @@ def _above_half(values: Array) -> Array:
 
 def _sharpened(found: Array, colours: Array) -> Array:
     """Redraw the outline from brightness, which JPEG keeps at twice the resolution of colour."""
-    luma = sum(colours[..., channel] * weight for channel, weight in enumerate(_LUMA))
-    assert isinstance(luma, np.ndarray)
+    luma = np.einsum("hwc,c->hw", colours, _LUMA, dtype=np.float32)
     dimmest, typical, brightest = np.percentile(luma[found], (20, 50, 90))
-    background = float(np.median(luma[~found]))
+    background = float(np.median(luma[~found][:: 1 + luma.size // 10**5]))
     contrast = typical - background
     if abs(contrast) < 1.5 * _JPEG_RIPPLE or brightest - dimmest > abs(contrast):  # dark, or several colours
         return found

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 from scipy import ndimage
@@ -62,8 +63,9 @@ def test_jpeg_masks_mark_the_same_pixels(tmp_path, colour, quality):
 def test_one_bit_and_boolean_masks(tmp_path):
     Image.fromarray(MARKS).save(tmp_path / "mask.png")
     np.save(tmp_path / "mask.npy", MARKS)
-    assert_array_equal(read_mask(tmp_path / "mask.png"), MARKS)
-    assert_array_equal(read_mask(tmp_path / "mask.npy"), MARKS)
+    tifffile.imwrite(tmp_path / "mask.tif", MARKS)
+    for name in ("mask.png", "mask.npy", "mask.tif"):
+        assert_array_equal(read_mask(tmp_path / name), MARKS)
 
 
 @pytest.mark.parametrize(

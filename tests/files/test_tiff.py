@@ -89,6 +89,7 @@ def test_a_stack_that_lost_pages_is_refused(tmp_path, samples):
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(ImageryError, match="cut short"):
         list(read_pages(path))
-    tifffile.imwrite(path, samples((5, 30, 30)), imagej=True, truncate=True)
-    with pytest.raises(ImageryError, match="not stored as pages"):
-        list(read_pages(path))
+    for imagej in (True, False):
+        tifffile.imwrite(path, samples((5, 30, 30)), imagej=imagej, truncate=True)
+        with pytest.raises(ImageryError, match="not stored as pages"):
+            list(read_pages(path))

@@ -140,6 +140,13 @@ def _described(picture: Picture, image: Image.Image, path: Path) -> Picture:
     orientation = orientation_of(exif)
     xmp = info.get("xmp") or info.get("XML:com.adobe.xmp")
     dpi = tuple(float(value) for value in info.get("dpi", ()))
+    with path.open("rb") as file:
+        lossy = image.format in ("JPEG", "MPO") or (
+            image.format == "WEBP" and b"VP8L" not in file.read(2**20)
+        )
+        carried = (
+            [chunk for chunk in chunks(file) if chunk[0] in _CARRIED_CHUNKS] if image.format == "PNG" else []
+        )
     metadata = Metadata(
         icc_profile=info.get("icc_profile"),
         exif=upright_exif(exif),
@@ -147,12 +154,9 @@ def _described(picture: Picture, image: Image.Image, path: Path) -> Picture:
         dpi=(dpi[0], dpi[1]) if dpi and all(math.isfinite(value) and value > 0 for value in dpi) else None,
         duration=info.get("duration"),
         loop=info.get("loop"),
-        lossy=image.format in ("JPEG", "MPO")
-        or (image.format == "WEBP" and b"VP8L" not in path.read_bytes()),
+        lossy=lossy,
     )
     if image.format == "PNG":
-        with path.open("rb") as file:
-            carried = [chunk for chunk in chunks(file) if chunk[0] in _CARRIED_CHUNKS]
         texts = {key: text for key, text in info.items() if isinstance(text, str) and isinstance(key, str)}
         metadata = replace(
             metadata,

@@ -84,7 +84,8 @@ def _pages(path: Path) -> Iterator[list[Any]]:
         if any(handle.read(file.tiff.offsetsize).ljust(file.tiff.offsetsize, b"?")):
             raise ValueError("its last pages are missing")
         announced = (file.imagej_metadata or {}).get("images", 1)
-        if announced > len(pages) or any(page.imagedepth > 1 for page in pages):
+        stacked = (file.is_shaped or file.is_stk) and file.series[0].is_truncated
+        if stacked or announced > len(pages) or any(page.imagedepth > 1 for page in pages):
             raise ImageryError("its planes are not stored as pages; save it as an ordinary multi-page TIFF")
         if any(
             page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) or page.is_dng for page in pages
@@ -99,6 +100,8 @@ def _pages(path: Path) -> Iterator[list[Any]]:
 
 def _decode(path: Path, page: Any) -> tuple[Picture, bool]:
     """Decode ``page``, and say whether the decoder has turned it upright."""
+    if page.bitspersample == 1 and page.is_shaped:  # a boolean array, which tifffile labels white-is-zero
+        return Picture(page.asarray() * np.uint8(255)), False
     if page.bitspersample in (8, 16, 32, 64) and page.photometric in _PLAIN:
         try:
             samples = page.asarray(maxworkers=1)
@@ -115,24 +118,22 @@ def _decode(path: Path, page: Any) -> tuple[Picture, bool]:
                 image = Image.open(file, formats=["TIFF"])
                 image.seek(page.index)
             except (OSError, SyntaxError):
-                raise _needs_codecs(page) from None
+                raise _undecodable(page) from None
             picture = to_picture(image)
         if page.dtype.itemsize > 1:  # Pillow widens signed samples, and inverts only narrow ones
             picture = _interpreted(picture.pixels.astype(page.dtype), page)
         return picture, True
     if page.photometric == PHOTOMETRIC.RGB and page.axes == "YXS" and page.samplesperpixel <= 4:
         return _interpreted(decode_with_opencv(path, page.index), page), True
-    raise _needs_codecs(page)
+    raise _undecodable(page)
 
 
-def _needs_codecs(page: Any) -> ImageryError:
+def _undecodable(page: Any) -> ImageryError:
     kind = ", ".join(
         str(getattr(item, "name", item)) for item in (page.photometric, page.dtype, page.compression)
     )
-    return ImageryError(
-        f"this kind of TIFF ({kind}) cannot be decoded; export it as uncompressed RGB, "
-        "or `pip install imagecodecs`"
-    )
+    codecs = "" if page.compression == COMPRESSION.NONE else ", or `pip install imagecodecs`"
+    return ImageryError(f"this kind of TIFF ({kind}) cannot be decoded; export it as plain RGB{codecs}")
 
 
 def _interpreted(samples: Array, page: Any) -> Picture:

@@ -1,0 +1,134 @@
+"""Eight float32 numbers as one value in compiled code.
+
+The matrices of a patch group are too small for BLAS to pay, and too short for LLVM to vectorise loops over
+them well. These few operations let a kernel keep its sums in vector registers; LLVM maps them to AVX, SSE
+or NEON. Indices are not checked and never wrap around. numba's cache does not notice changes to this file:
+delete ``__pycache__`` after making one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _Lanes()
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.args[0]
+    matrix = context.make_array(kind)(context, builder, values[0])
+    indices = [context.cast(builder, values[axis], signature.args[axis], types.intp) for axis in (1, 2)]
+    pointer = cgutils.get_item_pointer(context, builder, kind, matrix, indices)
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+@intrinsic
+def _load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return _lanes(matrix, row, column), emit
+
+
+@intrinsic
+def _store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[3], _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return types.none(matrix, row, column, lanes), emit
+
+
+def _repeated(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def _spread(_: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _repeated(builder, context.cast(builder, values[0], number, types.float32))
+
+    return _lanes(number), emit
+
+
+@intrinsic
+def _leading(_: Any, number: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, limit = (
+            _repeated(builder, context.cast(builder, given, kind, types.float32))
+            for given, kind in zip(values, signature.args, strict=True)
+        )
+        inside = builder.fcmp_ordered("<", _VECTOR([float(lane) for lane in range(LANES)]), limit)
+        return builder.select(inside, value, _VECTOR(None))
+
+    return _lanes(number, count), emit
+
+
+@intrinsic
+def _spread_entry(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entry = builder.bitcast(_address(context, builder, signature, values), ir.FloatType().as_pointer())
+        return _repeated(builder, builder.load(entry))
+
+    return _lanes(matrix, row, column), emit
+
+
+@intrinsic
+def _total(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [builder.extract_element(values[0], ir.IntType(32)(lane)) for lane in range(LANES)]
+        while half := len(terms) // 2:
+            terms = [builder.fadd(terms[lane], terms[half + lane]) for lane in range(half)]
+        return terms[0]
+
+    return types.float32(lanes), emit
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values, flags=("contract",))
+
+        return _lanes(left, right), emit
+
+    @overload(symbol)
+    def _(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if left == _lanes and right == _lanes else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+load: Callable[..., Any] = _load  # load(matrix, row, column): eight entries of a row, from column on
+store: Callable[..., None] = _store  # store(matrix, row, column, lanes): the reverse
+spread: Callable[..., Any] = _spread  # spread(number): that number in every lane
+total: Callable[..., float] = _total  # total(lanes): the sum of the eight
+leading: Callable[..., Any] = _leading  # leading(number, count): in the first count lanes; zero in the rest
+spread_entry: Callable[..., Any] = (
+    _spread_entry  # spread_entry(matrix, row, column): that entry in every lane
+)

@@ -1,0 +1,104 @@
+"""From the convex solution to the nonlocal one: alternate the patch prior's step with a step to the data."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from imagery._arrays import Array
+from imagery.functions.patch_bases import from_opponent, to_opponent
+from imagery.functions.patch_groups import rank_excess, shrink_groups
+from imagery.functions.patch_matching import Groups, match_patches, reference_grid
+from imagery.tasks.noise import Noise
+from imagery.tasks.results import Progress
+
+_LEAST_SIDE = 6  # of an image that has enough patches to group; a thinner one keeps its convex solution
+_GUIDES = 3  # opponent channels that matching looks at
+
+
+def refine_denoised(
+    noisy: Array, noise: Noise, pilot: Callable[[], Array], progress: Progress | None = None
+) -> Array:
+    """Denoise planes (C, H, W), starting from the groups of the convex solution that ``pilot`` computes."""
+    if min(noisy.shape[1:]) < _LEAST_SIDE or noise.sigma == 0:
+        return pilot()
+    return from_opponent(_peel_noise(to_opponent(noisy), noise.sigma, to_opponent(pilot()), progress))
+
+
+def _peel_noise(noisy: Array, sigma: float, estimate: Array, progress: Progress | None) -> Array:
+    """Remove the noise in rounds, each of which keeps a smaller share of it for the next to work on."""
+    rounds = 8
+    sides = np.linspace(7.4, 5, rounds // 2).round().astype(int)
+    groups = _groups(estimate, 8, 40, 0, 64)
+    estimate = _shrink(noisy, noisy, groups, 4 * sigma**2)
+    current, left = noisy, np.ones(noisy.shape[1:], np.float32)
+    for index, keep in enumerate(np.linspace(0.9, 0, rounds + 1, dtype=np.float32)[1:]):
+        if index % 2 == 0:
+            guide = current if index >= rounds // 2 else (current + estimate) / 2
+            groups = _groups(guide, sides[index // 2], 40, 1 + index // 2, 64)
+        removed = ndimage.uniform_filter(np.mean((noisy - current) ** 2, axis=0), 15)
+        left = np.maximum(1 - np.sqrt(np.abs(removed)) / np.float32(sigma), keep + np.float32(0.02))
+        estimate = _shrink(current, estimate, groups, 1.2 * sigma**2 * left**2)
+        current = estimate + (current - estimate) * (keep / left)
+        if progress:
+            progress((index + 1) / rounds)
+    return estimate
+
+
+def refine_restored(
+    start: Array,
+    data_step: Callable[[Array, float], Array],
+    sigma: float,
+    missing: Array | None,
+    progress: Progress | None = None,
+) -> Array:
+    """Refine the convex solution ``start`` of a deblurring or noisy inpainting problem."""
+    if min(start.shape[1:]) < _LEAST_SIDE:
+        return start
+    estimate = to_opponent(start)
+    for index, level in enumerate(np.geomspace(0.08, 0.02, 10).tolist()):
+        if index % 2 == 0:
+            groups = _groups(estimate, 6, 40, index // 2, 32)
+        noisy = to_opponent(data_step(from_opponent(estimate), 0.5 * (sigma / level) ** 2))
+        estimate = _shrink(noisy, estimate, groups, level**2)
+    return from_opponent(estimate)
+
+
+def refine_filled(start: Array, missing: Array, progress: Progress | None = None) -> Array:
+    """Move the ``missing`` pixels of ``start`` towards groups of low rank. The others stay as they are.
+
+    The level below which components are removed falls from round to round, and the patches shrink with it.
+    """
+    if min(start.shape[1:]) < _LEAST_SIDE or not missing.any():
+        return start
+    rounds = 26
+    sides = np.geomspace(12, 6, rounds // 2).round().astype(int)
+    # Colour differences are faint, and would all fall below the level unless magnified.
+    gain = np.where(np.arange(len(start)) == 0, 1, 3).astype(np.float32)[:, None, None]
+    current = previous = to_opponent(start) * gain
+    step = np.float32(1.3) * missing
+    for index, level in enumerate(np.geomspace(0.3, 0.02, rounds).tolist()):
+        if index % 2 == 0:
+            groups = _groups(current, sides[index // 2], 32, index // 2, 32, missing)
+        ahead = current + np.float32(0.8) * (current - previous)
+        previous, current = current, ahead - step * rank_excess(ahead, groups, level)
+        if progress:
+            progress((index + 1) / rounds)
+    return np.where(missing, from_opponent(current / gain), start)
+
+
+def _groups(
+    guide: Array, side: int, count: int, phase: int, window: int, touching: Array | None = None
+) -> Groups:
+    """Group the patches of a grid over the image, or only those of them ``touching`` a set of pixels."""
+    side = min(int(side), min(guide.shape[1:]) - 2)
+    references = reference_grid(guide.shape[1:], side, round(0.67 * side), phase)
+    if touching is not None:
+        references = references[ndimage.maximum_filter(touching, side, origin=-(side // 2)).flat[references]]
+    return match_patches(guide[:_GUIDES], references, side, count, window)
+
+
+def _shrink(noisy: Array, pilot: Array, groups: Groups, variance: Array | float) -> Array:
+    """Filter the opponent channels one by one, all in the same groups."""
+    channels = zip(noisy[:, None], pilot[:, None], strict=True)
+    return np.concatenate([shrink_groups(plane, model, groups, variance) for plane, model in channels])

@@ -37,9 +37,14 @@ class CartoonTexture(Model):
 
     def problem(self, method: Method) -> Problem:
         blocks = [Block(self.prior, 1), Block(Zero(), self.laplacian, 1), Block(self.texture_term, None, -1)]
+        # Each penalty is about its multiplier's size over its variable's. For τ the radius is a rough fit.
         colour = math.sqrt(len(self.data))
+        radius = self.radius if self.tau is None else 0.03 * (self.data[0].size / self.tau) ** 0.63
         problem = Problem(
-            blocks, self.gradient.apply(self.data), penalty=(P1 / colour, P2 / colour), dtype=self.data.dtype
+            blocks,
+            self.gradient.apply(self.data),
+            penalty=(40 / colour, 0.35 / radius),
+            dtype=self.data.dtype,
         )
         problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
         return problem
@@ -63,6 +68,3 @@ class CartoonTexture(Model):
         if self.tau is None:
             return gain - self.radius * strain
         return gain if strain <= self.tau else gain * self.tau / strain
-
-
-P1, P2 = 30.0, 5.0

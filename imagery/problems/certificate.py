@@ -1,12 +1,14 @@
-"""The duality gap and the residuals of TV denoising and inpainting, in one pass over the image."""
+"""The duality gap and the residuals of TV denoising and inpainting, each in one pass over the image.
+
+The multiplier must be feasible, and zero where the differences are: in the last row and the last column.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from imagery._arrays import Array
-from imagery._compiled import kernel
+from imagery._compiled import inlined, kernel
 from imagery._threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.observation import Observation
@@ -14,14 +16,26 @@ from imagery.solvers.report import Residuals
 from imagery.solvers.state import relative_residuals
 
 
-class Certificate(NamedTuple):
-    objective: float
-    lower_bound: float
-    residuals: Residuals
+@inlined
+def _row_operators(x: Array, multiplier: Array, c: int, i: int, out: Array) -> None:
+    """Write the two differences of ``x``, and ``∇ᵀλ``, along one row."""
+    _, height, width = x.shape
+    row, below = x[c, i], x[c, min(i + 1, height - 1)]
+    above, down, across = multiplier[0, c, i - 1], multiplier[0, c, i], multiplier[1, c, i]
+    # These two run across the ends of the row, so that no loop has an odd length.
+    start = (c * height + i) * width
+    beside, left = x.reshape(-1)[start + 1 :], multiplier.reshape(-1)[x.size + start - 1 :]
+    for j in range(width):
+        out[0, j] = below[j] - row[j]
+    for j in range(min(width, beside.size)):
+        out[1, j] = beside[j] - row[j]
+    out[1, width - 1] = 0
+    for j in range(width):
+        out[2, j] = above[j] - down[j] + left[j] - across[j]
 
 
 @kernel
-def _sums(
+def _gap_sums(
     start: int,
     stop: int,
     x: Array,
@@ -29,80 +43,98 @@ def _sums(
     data: Array,
     known: Array | None,
     numbers: Array,
-    isotropic: bool,
-) -> Array:
-    planes, height, width = x.shape
-    radius, inverse_penalty, softness, low, high = numbers
-    zero, half, one = x.dtype.type(0), x.dtype.type(0.5), x.dtype.type(1)
-    totals = np.zeros(7)
-    # Per pixel and direction, summed over the channels: |∇x|², |λ/β|² and ⟨∇x, λ/β⟩.
-    products = np.empty((3, 2, width), x.dtype)
-    right, pull = np.zeros(width, x.dtype), np.empty(width, x.dtype)
+    directions: int,
+) -> tuple[float, float, float]:
+    planes, _, width = x.shape
+    half_softness, low, high = numbers
+    zero, one = x.dtype.type(0), x.dtype.type(1)
+    rows, squares = np.zeros((3, width), x.dtype), np.zeros((directions, width), x.dtype)
+    variation = misfit = dual = 0.0
     for i in range(start, stop):
-        products[:] = 0
-        misfit = dual = imbalance = force = zero
+        row_variation = row_misfit = row_dual = zero
         for c in range(planes):
-            row, below, f = x[c, i], x[c, min(i + 1, height - 1)], data[c, i]
-            above, down, across = multiplier[0, c, i - 1], multiplier[0, c, i], multiplier[1, c, i]
-            pull[0] = above[0] - down[0] - across[0]
-            for j in range(width - 1):
-                right[j] = row[j + 1] - row[j]
-                pull[j + 1] = above[j + 1] - down[j + 1] + across[j] - across[j + 1]
-            for j in range(width):
-                slope, scaled = below[j] - row[j], down[j] * inverse_penalty
-                products[0, 0, j] += slope * slope
-                products[1, 0, j] += scaled * scaled
-                products[2, 0, j] += slope * scaled
-            for j in range(width):
-                slope, scaled = right[j], across[j] * inverse_penalty
-                products[0, 1, j] += slope * slope
-                products[1, 1, j] += scaled * scaled
-                products[2, 1, j] += slope * scaled
-            for j in range(width):
-                q, error = pull[j], row[j] - f[j]
-                seen = one if known is None else x.dtype.type(known[i, j])
-                misfit += seen * softness * half * error * error
-                dual -= seen * q * (f[j] + softness * half * q) + (one - seen) * max(q * low, q * high)
-                imbalance += seen * softness * (error - q) ** 2 + (one - seen) * q * q
-                force += q * q
-        if isotropic:
-            for k in range(3):
+            _row_operators(x, multiplier, c, i, rows)
+            for axis in range(2):
+                slopes, total = rows[axis], squares[axis % directions]
                 for j in range(width):
-                    products[k, 0, j] += products[k, 1, j]
-        variation = violation = size = zero
-        for direction in range(1 if isotropic else 2):
+                    total[j] += slopes[j] * slopes[j]
             for j in range(width):
-                slopes, scaled, mixed = (
-                    products[0, direction, j],
-                    products[1, direction, j],
-                    products[2, direction, j],
-                )
-                # With y = shrink(∇x − λ/β), the violation ∇x − y is t·∇x + (1 − t)·λ/β.
-                t = radius / math.sqrt(max(slopes - mixed - mixed + scaled, radius * radius))
-                violation += t * t * slopes + (one - t) * (t * (mixed + mixed) + (one - t) * scaled)
-                variation += math.sqrt(slopes)
-                size += slopes
-        for k, value in enumerate((variation, misfit, dual, violation, size, imbalance, force)):
-            totals[k] += value
-    return totals
+                q, f = rows[2, j], data[c, i, j]
+                error = x[c, i, j] - f
+                seen = one if known is None else x.dtype.type(known[i, j])
+                row_misfit += seen * half_softness * error * error
+                row_dual -= seen * q * (f + half_softness * q) + (one - seen) * max(q * low, q * high)
+        for total in squares:
+            for j in range(width):
+                row_variation += math.sqrt(total[j])
+                total[j] = 0
+        variation, misfit, dual = variation + row_variation, misfit + row_misfit, dual + row_dual
+    return variation, misfit, dual
 
 
-def certify(
-    observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float
-) -> Certificate:
-    """Measure ``x`` against a feasible multiplier, one that is zero where the differences are.
+def objectives(
+    observation: Observation, prior: GroupNorm, x: Array, multiplier: Array
+) -> tuple[float, float]:
+    """Return the objective at ``x``, and the dual one, ``min fidelity(z) − ⟨λ, ∇z⟩``.
 
-    The dual objective is ``min fidelity(z) − ⟨λ, ∇z⟩``. On missing pixels ``z`` ranges over the span of the
-    known values, which holds a solution, so the bound stays finite.
+    On missing pixels ``z`` ranges over the span of the known values. That holds a solution, and it keeps the
+    bound finite.
     """
-    known = observation.known
-    bounds = (0.0, 0.0) if known is None else observation.bounds
-    numbers = np.array(
-        [prior.weight / penalty, 1 / penalty, observation.noise == "gaussian", *bounds], x.dtype
-    )
-    arguments = x, multiplier, observation.data, known, numbers, len(prior.axes) == 2
-    variation, misfit, dual, violation, size, imbalance, force = np.sum(
-        run_bands(_sums, x.shape[1], *arguments, work=x.size), axis=0
+    bounds = (0.0, 0.0) if observation.known is None else observation.bounds
+    numbers = np.array([0.5 if observation.noise == "gaussian" else 0.0, *bounds], x.dtype)
+    arguments = x, multiplier, observation.data, observation.known, numbers, 3 - len(prior.axes)
+    variation, misfit, dual = np.sum(
+        run_bands(_gap_sums, x.shape[1], *arguments, work=x.size), axis=0
     ).tolist()
-    squares = penalty * abs(violation), penalty * size, imbalance / (8 * penalty), force / (8 * penalty)
-    return Certificate(prior.weight * variation + misfit, dual, relative_residuals(*map(math.sqrt, squares)))
+    return prior.weight * variation + misfit, dual
+
+
+@kernel
+def _residual_sums(
+    start: int,
+    stop: int,
+    x: Array,
+    multiplier: Array,
+    data: Array,
+    known: Array | None,
+    numbers: Array,
+    directions: int,
+) -> tuple[float, float, float, float]:
+    planes, _, width = x.shape
+    softness, radius, penalty = numbers
+    rows, lengths = np.zeros((planes, 3, width), x.dtype), np.zeros((directions, width), x.dtype)
+    violation = size = imbalance = force = 0.0
+    for i in range(start, stop):
+        lengths[:] = 0
+        for c in range(planes):
+            _row_operators(x, multiplier, c, i, rows[c])
+            for axis in range(2):
+                total = lengths[axis % directions]
+                for j in range(width):
+                    total[j] += (rows[c, axis, j] - multiplier[axis, c, i, j] / penalty) ** 2
+            for j in range(width):
+                q, error = rows[c, 2, j], x[c, i, j] - data[c, i, j]
+                imbalance += softness * (error - q) ** 2 if known is None or known[i, j] else q * q
+                force += q * q
+        for c in range(planes):
+            for axis in range(2):
+                total = lengths[axis % directions]
+                for j in range(width):
+                    slope, scaled = rows[c, axis, j], multiplier[axis, c, i, j] / penalty
+                    violation += (
+                        scaled + (slope - scaled) * radius / math.sqrt(max(total[j], radius**2))
+                    ) ** 2
+                    size += slope * slope
+    return violation, size, imbalance, force
+
+
+def residuals(
+    observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float
+) -> Residuals:
+    """Return the residuals with the slack ``y = shrink(∇x − λ/β)``."""
+    numbers = np.array([observation.noise == "gaussian", prior.weight / penalty, penalty], x.dtype)
+    arguments = x, multiplier, observation.data, observation.known, numbers, 3 - len(prior.axes)
+    sums = np.sum(run_bands(_residual_sums, x.shape[1], *arguments, work=x.size), axis=0)
+    return relative_residuals(
+        *np.sqrt(sums * [penalty, penalty, 1 / (8 * penalty), 1 / (8 * penalty)]).tolist()
+    )

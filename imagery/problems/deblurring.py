@@ -59,7 +59,7 @@ class Deblurring(Model):
 
     def priors(self) -> list[tuple[float, Operator, float]]:
         """Each term's weight, its operator, and the length below which its shrinkage should give zero."""
-        return [(self.weight, Gradient(self.canvas.shape, periodic=True), T1)]
+        return [(self.weight, Gradient(self.canvas.shape, periodic=True), 0.03)]
 
     def unknown(self) -> tuple[Array, Operator]:
         """The first guess of ``x``, and ``K`` as it acts on it."""
@@ -99,9 +99,6 @@ class Deblurring(Model):
         return misfit + sum(prior.value(field) for prior, field in zip(priors, fields, strict=True))
 
 
-T1, T2, T3 = 0.05, 0.05, 0.02
-
-
 class SecondOrder(Deblurring):
     """The same with total generalised variation: ``weight · min_w ‖∇x − w‖₁ + BENDING·‖sym ∇w‖₁``."""
 
@@ -110,8 +107,8 @@ class SecondOrder(Deblurring):
     def priors(self) -> list[tuple[float, Operator, float]]:
         shape = self.canvas.shape
         return [
-            (self.weight, SlopeMismatch(shape), T2),
-            (self.BENDING * self.weight, SymmetrisedGradient(shape), T3),
+            (self.weight, SlopeMismatch(shape), 0.04),
+            (self.BENDING * self.weight, SymmetrisedGradient(shape), 0.002),
         ]
 
     def unknown(self) -> tuple[Array, Operator]:

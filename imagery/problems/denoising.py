@@ -8,7 +8,7 @@ from imagery._arrays import Array
 from imagery.functions import Zero
 from imagery.operators import Gradient
 from imagery.problems.base import Model
-from imagery.problems.certificate import certify
+from imagery.problems.certificate import objectives
 from imagery.problems.fused import fused_primal_dual
 from imagery.problems.observation import Observation
 from imagery.problems.total_variation import total_variation
@@ -63,8 +63,10 @@ class Denoising(Model):
     def _threshold(self, method: Method) -> float:
         """The gradient length ``weight / β`` below which the shrinkage gives zero."""
         if isinstance(method, PrimalDual) and self.strongly_convex and method.may_accelerate:
-            return ACC * self.weight
-        return (EXPL if method.explicit else IMPL) * math.sqrt(len(self.observation.data))
+            return 6 * self.weight
+        return (0.14 if method.explicit and not self.strongly_convex else 0.025) * math.sqrt(
+            len(self.observation.data)
+        )
 
     def _objective(self, state: State) -> float:
         x = self.image(state)
@@ -74,12 +76,9 @@ class Denoising(Model):
         feasible = np.empty_like(state.multipliers[0])
         self.prior.clip_into(state.multipliers[0], self.weight, feasible)
         feasible[0, :, -1] = feasible[1, :, :, -1] = 0
-        return certify(self.observation, self.prior, self.image(state), feasible, 1.0).lower_bound
+        return objectives(self.observation, self.prior, self.image(state), feasible)[1]
 
     def _fused(self, problem: Problem, method: Method) -> Advance | None:
         if isinstance(method, PrimalDual) and method.relaxation == 1 and not method.reverse:
             return fused_primal_dual(problem, method, self.observation, self.prior)
         return None
-
-
-ACC, EXPL, IMPL = 8.0, 0.02, 0.02

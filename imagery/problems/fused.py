@@ -16,7 +16,7 @@ from imagery._arrays import Array
 from imagery._compiled import inlined, kernel
 from imagery._threads import band_edges, run_bands
 from imagery.functions import GroupNorm
-from imagery.problems.certificate import Certificate, certify
+from imagery.problems import certificate
 from imagery.problems.observation import Observation
 from imagery.solvers import PrimalDual, Problem, State
 from imagery.solvers.report import Residuals
@@ -71,16 +71,6 @@ def _dual_row(
     planes, height, width = shape
     inside, first, second, least = scratch[0], scratch[1], scratch[2], weight * weight
     size, lower, one = U(planes * height * width), U(width if i < height - 1 else 0), U(1)
-    if planes == 1 and isotropic:
-        here = U(i * width)
-        for j in range(U(width)):
-            down = multiplier[here + j] - penalty * (ahead[here + lower + j] - ahead[here + j])
-            right = multiplier[size + here + j] - penalty * inside[j] * (
-                ahead[here + one + j] - ahead[here + j]
-            )
-            factor = weight / math.sqrt(max(down * down + right * right, least))
-            multiplier[here + j], multiplier[size + here + j] = factor * down, factor * right
-        return
     for j in range(U(width)):
         first[j] = second[j] = 0
     for c in range(planes):
@@ -107,6 +97,24 @@ def _dual_row(
             multiplier[size + here + j] *= second[j]
 
 
+@inlined
+def _gray_dual_row(
+    ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: int, penalty: float, weight: float
+) -> None:
+    """`_dual_row` for one isotropic plane, in a single loop."""
+    _, height, width = shape
+    i %= height  # changes nothing, but keeps LLVM from hoisting overlap checks that would then always fail
+    here, across, least = U(i * width), U((height + i) * width), weight * weight
+    lower, beside, last = here + U(width if i < height - 1 else 0), here + U(1), U(width - 1)
+    edge = multiplier[here + last] - penalty * (ahead[lower + last] - ahead[here + last])
+    for j in range(U(width)):
+        down = multiplier[here + j] - penalty * (ahead[lower + j] - ahead[here + j])
+        right = multiplier[across + j] - penalty * (ahead[beside + j] - ahead[here + j])
+        factor = weight / math.sqrt(max(down * down + right * right, least))
+        multiplier[here + j], multiplier[across + j] = factor * down, factor * right
+    multiplier[here + last], multiplier[across + last] = min(max(edge, -weight), weight), 0
+
+
 @kernel
 def _sweep(
     start: int,
@@ -121,7 +129,7 @@ def _sweep(
     isotropic: bool,
 ) -> None:
     """Advance a band, or the wedge at the seam ``start == stop``, by one iteration for each row of ``sizes``."""
-    _, height, width = shape
+    planes, height, width = shape
     depth, wedge = len(sizes), int(start == stop)
     top, bottom = (-1, 1) if wedge else (int(start > 0), -int(stop < height))
     scratch = np.ones((3, width), x.dtype)
@@ -132,7 +140,10 @@ def _sweep(
             if low <= i < high:
                 _primal_row(x, ahead, multiplier, data, known, shape, i, sizes[t])
             if low - wedge <= i - 1 < high + min(bottom, 0):
-                _dual_row(ahead, multiplier, shape, i - 1, sizes[t, 3], sizes[t, 4], isotropic, scratch)
+                if planes == 1 and isotropic:
+                    _gray_dual_row(ahead, multiplier, shape, i - 1, sizes[t, 3], sizes[t, 4])
+                else:
+                    _dual_row(ahead, multiplier, shape, i - 1, sizes[t, 3], sizes[t, 4], isotropic, scratch)
 
 
 class _FusedState(State):
@@ -149,8 +160,8 @@ class _FusedState(State):
         self._observation, self._x, self._multiplier = observation, x, multiplier
 
     @cached_property
-    def _certificate(self) -> Certificate:
-        return certify(self._observation, self._prior, self._x, self._multiplier, self._penalty)
+    def _objectives(self) -> tuple[float, float]:
+        return certificate.objectives(self._observation, self._prior, self._x, self._multiplier)
 
     def block(self, index: int) -> Array:
         if index == 0:
@@ -168,15 +179,15 @@ class _FusedState(State):
 
     @property
     def objective(self) -> float:
-        return self._certificate.objective
+        return self._objectives[0]
 
     @property
     def residuals(self) -> Residuals:
-        return self._certificate.residuals
+        return certificate.residuals(self._observation, self._prior, self._x, self._multiplier, self._penalty)
 
     @property
     def lower_bound(self) -> float:
-        return self._certificate.lower_bound
+        return self._objectives[1]
 
 
 def fused_primal_dual(

@@ -49,7 +49,7 @@ class Observation:
         """A good penalty for ``z = Kx``: between the prior's curvature and the fidelity's."""
         if self.noise in ("exact", "impulse"):
             return 20.0 * weight
-        return float(np.sqrt(STIFF * weight * self.curvature))
+        return float(np.sqrt(15 * weight * self.curvature))
 
     @cached_property
     def first_guess(self) -> Array:
@@ -68,9 +68,6 @@ class Observation:
         data[:, *window] = self.data
         known[window] = True if self.known is None else self.known
         return replace(self, data=data, known=known)
-
-
-STIFF = 10.0
 
 
 def _pull_push(sums: Array, counts: Array) -> Array:

@@ -1,5 +1,7 @@
 """Robust principal component analysis, HTY (8.1)–(8.3)."""
 
+import math
+
 import numpy as np
 
 from imagery._arrays import Array
@@ -11,7 +13,11 @@ from imagery.problems.base import Model
 from imagery.solvers import ADMM, PPA, Block, Problem, State
 from imagery.solvers.methods.base import Method, TwoBlockMethod
 from imagery.solvers.problem import Shortcuts
-from imagery.solvers.state import Prediction
+from imagery.solvers.state import Prediction, ratio
+
+_GROWTH = 1.5
+# Thresholds τ/β, as shares of the mean entry: where the growth of β ends, and for a constant β.
+_LAST_THRESHOLD, _STEADY_THRESHOLD = 1 / 60, 1 / 6
 
 
 class RobustPCA(Model):
@@ -21,31 +27,48 @@ class RobustPCA(Model):
     entries. The others get ``E + Z`` as one block, so that their convergence proofs apply.
     """
 
-    fastest = PPA(adaptive=True)
     tol = 1e-4
     max_iter = 2000
+    check_every = 4
 
     def __init__(self, matrix: Array, tau: float, observed: Array | None = None, delta: float = 0.0) -> None:
         self.matrix, self.tau, self.observed, self.delta = matrix, tau, observed, delta
         self.residual_term = NoisyL1(tau, delta, where=observed)
+        self.squared_size = inner(matrix, matrix)
         count = matrix.size if observed is None else np.count_nonzero(observed)
         self.mean_size = L1().value(matrix) / count or 1.0
+        # The threshold τ/β of E has to start near the largest entry, or gross errors get stuck in A.
+        self.first_threshold = max(float(matrix.max()), -float(matrix.min())) / 2 or 1.0
+        steps = round(math.log(self.first_threshold / (_LAST_THRESHOLD * self.mean_size), _GROWTH))
+        self.fastest = PPA(relaxation=1.3, growth=_GROWTH, growth_steps=steps, adaptive=True)
 
     def problem(self, method: Method) -> Problem:
         two_blocks = isinstance(method, TwoBlockMethod | ADMM) or (self.observed is None and self.delta == 0)
-        return self.stated(two_blocks, PEN / self.mean_size)
+        growing = isinstance(method, PPA) and method.growth_steps > 0
+        threshold = self.first_threshold if growing else _STEADY_THRESHOLD * self.mean_size
+        return self.stated(two_blocks, self.tau / threshold)
 
     def stated(self, two_blocks: bool, penalty: float) -> Problem:
         rest = [self.residual_term] if two_blocks else [L1(self.tau), Ball(self.delta, where=self.observed)]
         blocks = [Block(function, 1) for function in (NuclearNorm(), *rest)]
         problem = Problem(blocks, self.matrix, penalty=penalty, dtype=self.matrix.dtype)
-        problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
+        problem.shortcuts = Shortcuts(self._objective, self._lower_bound, errors=self._errors)
         return problem
 
     def parts(self, state: State) -> tuple[Array, Array]:
         """Return ``A`` and ``E``."""
         low_rank, rest, *noise = state.x
         return low_rank, rest if noise else self.residual_term.sparse_part(rest)
+
+    def _errors(self, state: State) -> tuple[float, float]:
+        """How much of ``A`` and of the objective is still wrong, to judge by the two residuals.
+
+        Gross errors can dwarf ``A``, so the violation is set against ``A`` itself. The objective's error goes
+        with the square of the dual residual; the factor is measured on videos.
+        """
+        low_rank = state.block(0)
+        share = math.sqrt(ratio(inner(low_rank, low_rank), self.squared_size))
+        return state.residuals.primal / min(max(share, 1e-2), 1), state.residuals.dual**2 / 4
 
     def _objective(self, state: State) -> float:
         """The objective of ``A`` with the best ``E`` that makes it feasible."""
@@ -59,6 +82,3 @@ class RobustPCA(Model):
             multiplier *= self.observed
         value = inner(multiplier, self.matrix) - self.delta * inner(multiplier, multiplier) ** 0.5
         return value / max(1.0, spectral_norm(multiplier))
-
-
-PEN = 0.5

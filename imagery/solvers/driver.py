@@ -119,21 +119,21 @@ def run(
     advance = (fused and fused(problem, method)) or _stepper(problem, method, start)
     history: list[Record] = []
     mean: list[Array] = []
-    done, converged = 0, False
+    done, converged, certified = 0, False, problem.shortcuts.certified
     while not converged and done < max_iter:
         count = min(check_every, max_iter - done)
         with np.errstate(over="ignore", invalid="ignore"):
             state = advance(count)
             state.iteration = done = done + count
-            if not math.isfinite(sum(state.residuals)):
+            if not math.isfinite(state.objective if certified else sum(state.residuals)):
                 raise ImageryError(
                     f"{method.name} reached non-finite values by iteration {done};"
                     " check the data for NaN, or choose a solver whose convergence is proved"
                 )
         converged = stopping.error(state) <= tol if stop is None else bool(stop(state))
-        gap = state.duality_gap if problem.shortcuts.certified else None
+        residuals, gap = (None, state.duality_gap) if certified else (state.residuals, None)
         objective, state.seconds = state.objective, time.perf_counter() - began
-        history.append(Record(done, state.seconds, objective, state.residuals, gap))
+        history.append(Record(done, state.seconds, objective, residuals, gap))
         if average:
             _update_mean(mean, [*state.x, *state.multipliers], done)
         if callback is not None:

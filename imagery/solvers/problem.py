@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,13 +48,15 @@ class Shortcuts:
     """What a model knows beyond its blocks. Each has a general fallback.
 
     ``objective`` measures a state by the model's own objective, and ``lower_bound`` by a dual one.
-    ``certified`` makes their gap the stopping rule. ``fused`` may return a faster step for a method.
+    ``certified`` makes their gap the stopping rule; otherwise ``errors`` may weigh the two residuals for it.
+    ``fused`` may return a faster step for a method.
     """
 
     objective: Callable[[State], float] | None = None
     lower_bound: Callable[[State], float] | None = None
     certified: bool = False
     fused: Callable[[Problem, Method], Advance | None] | None = None
+    errors: Callable[[State], tuple[float, float]] = attrgetter("residuals")
 
 
 class Problem:

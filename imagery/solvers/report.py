@@ -16,7 +16,10 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
-    """The measurements of one checked iteration. ``seconds`` count from the start of the solve."""
+    """One checked iteration, with the measure that the run stops by: the residuals or the duality gap.
+
+    ``seconds`` count from the start of the solve.
+    """
 
     iteration: int
     seconds: float

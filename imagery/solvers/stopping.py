@@ -21,7 +21,7 @@ def error(state: State) -> float:
     """What ``tol`` bounds: the relative duality gap of a certified model, else both relative residuals."""
     if state.problem.shortcuts.certified and state.duality_gap is not None:
         return state.duality_gap
-    return max(state.residuals)
+    return max(state.problem.shortcuts.errors(state))
 
 
 @dataclass

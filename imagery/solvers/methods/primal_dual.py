@@ -12,7 +12,7 @@ from imagery.solvers.problem import Problem
 from imagery.solvers.state import Prediction
 from imagery.solvers.vector import Vector
 
-_CONVEXITY_USED = 0.5  # any share of the modulus up to 1 is proved; this one is fastest on images
+_CONVEXITY_USED = 0.4  # any share of the modulus up to 1 is proved; this one is fastest on images
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,8 @@
 from imagery._arrays import Array
 from imagery.solvers.state import State
 
-_BALANCE_EVERY, _BALANCE_UNTIL = 5, 1000
-_IMBALANCE, _FACTOR = 5.0, 2.0
+_BALANCE_EVERY, _BALANCE_UNTIL = 4, 1000
+_IMBALANCE, _FACTOR = 3.0, 2.0
 
 
 class Schedule:
@@ -23,7 +23,7 @@ class Schedule:
         if self.iteration <= self.growth_steps:
             return penalty * self.growth
         if self.adaptive and self.iteration % _BALANCE_EVERY == 0 and self.iteration <= _BALANCE_UNTIL:
-            primal, dual = state.residuals
+            primal, dual = state.problem.shortcuts.errors(state)
             if primal > _IMBALANCE * dual:
                 return penalty * _FACTOR
             if dual > _IMBALANCE * primal:

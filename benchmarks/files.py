@@ -1,15 +1,16 @@
 """Every file under formats/ through `imagery denoise` and `inpaint`, checked with another decoder.
 
-FFmpeg, through PyAV, decodes both the input and the result; Imagery reads images with Pillow, tifffile and
-OpenCV. Pillow alone tells the page count and the EXIF orientation, and decodes what FFmpeg cannot.
+Inputs and results are decoded by libpng, libtiff, libjpeg and libwebp through imagecodecs, which this script
+needs. Pillow tells the EXIF orientation, and decodes the float, CMYK and multi-page files.
 """
 
+import logging
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import av
+import imagecodecs
 import numpy as np
 from PIL import Image, ImageSequence
 
@@ -17,6 +18,12 @@ from harness import parser, script, table
 
 # How to turn stored pixels upright, by EXIF orientation: quarter turns anticlockwise, then a mirror.
 TURNS = {2: (0, True), 3: (2, False), 4: (2, True), 5: (3, True), 6: (3, False), 7: (1, True), 8: (1, False)}
+DECODERS = {
+    "PNG": imagecodecs.png_decode,
+    "TIFF": imagecodecs.tiff_decode,
+    "JPEG": imagecodecs.jpeg_decode,
+    "WEBP": imagecodecs.webp_decode,
+}
 ASPECTS = ("pages", "size", "depth", "alpha", "colours")
 
 
@@ -28,11 +35,12 @@ def decode(path: Path) -> tuple[list[np.ndarray], int]:
             if image.mode == "F":
                 return [np.dstack([image] * 3 + [np.ones(image.size[::-1])])], 32
             return [np.asarray(page.convert("RGBA")) / 255 for page in ImageSequence.Iterator(image)], 8
-    with av.open(str(path)) as container:
-        frame = next(container.decode(video=0))
-    bits = max(8, *(component.bits for component in frame.format.components))
-    pixels = np.rot90(frame.to_ndarray(format="rgba64le" if bits > 8 else "rgba") / (2**bits - 1), turns)
-    return [pixels[:, ::-1] if mirror else pixels], bits
+    samples = np.atleast_3d(DECODERS[image.format](path.read_bytes()))
+    pixels = np.rot90(samples / np.iinfo(samples.dtype).max, turns)
+    colours, alpha = np.split(pixels, [1 if samples.shape[2] < 3 else 3], axis=2)
+    rgba = np.ones((*pixels.shape[:2], 4))
+    rgba[..., :3], rgba[..., 3:] = colours, alpha if alpha.size else 1
+    return [rgba[:, ::-1] if mirror else rgba], 8 * samples.itemsize
 
 
 def scratch(shape: tuple[int, ...]) -> np.ndarray:
@@ -47,7 +55,7 @@ def faults(source: Path, result: Path, inpainted: bool) -> list[str]:
     if not result.exists():
         return list(ASPECTS)
     (before, depth), (after, new_depth) = decode(source), decode(result)
-    lossy = source.suffix in (".jpg", ".webp")
+    lossy = source.suffix in (".jpg", ".jpeg")
     found = {"pages": len(before) != len(after), "depth": depth != new_depth}
     for old, new in zip(before, after, strict=False):
         if old.shape != new.shape:
@@ -57,8 +65,10 @@ def faults(source: Path, result: Path, inpainted: bool) -> list[str]:
         if inpainted and not lossy:
             wrong = error[~scratch(old.shape)].any()
         else:  # smoothing moves single pixels, but not the mean of a quarter of the picture
-            halves = [part for part in np.array_split(error, 2) if part.size]
-            quarters = [part for half in halves for part in np.array_split(half, 2, axis=1) if part.size]
+            cuts = 2 if min(old.shape[:2]) >= 8 else 1  # or of the whole, if a quarter is a few pixels
+            quarters = [
+                part for half in np.array_split(error, cuts) for part in np.array_split(half, cuts, 1)
+            ]
             wrong = max(np.abs(part.mean(axis=(0, 1))).max() for part in quarters) > (0.02 if lossy else 0.05)
         found["colours"] = found.get("colours") or wrong
     return [aspect for aspect, wrong in found.items() if wrong]
@@ -66,6 +76,7 @@ def faults(source: Path, result: Path, inpainted: bool) -> list[str]:
 
 def main() -> None:
     folder = parser(__doc__).parse_args().data / "formats"
+    logging.getLogger("imagecodecs").setLevel(logging.ERROR)  # libpng remarks on every interlaced file
     names = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
     rows, complaints = [], []
     with tempfile.TemporaryDirectory() as temporary:

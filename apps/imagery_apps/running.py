@@ -120,7 +120,10 @@ def _tell(outcome: Outcome, quiet: bool) -> None:
         how = f"{outcome.seconds:.2f} s"
         if len(findings.reports) == 1:
             report = findings.reports[0]
-            how = f"{report['solver']}, {console.counted(report['iterations'], 'iteration')}, {how}"
+            refined = " and the nonlocal prior" if report["parameters"].get("prior") == "nonlocal" else ""
+            how = (
+                f"{console.counted(report['iterations'], 'iteration')} of {report['solver']}{refined}, {how}"
+            )
         elif findings.facts.get("pages", 1) > 1:
             how = f"{findings.facts['pages']} pages, {how}"
         lines.append(f"wrote {', '.join(map(str, outcome.job.outputs.values()))} ({how})")

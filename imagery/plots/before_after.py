@@ -35,8 +35,11 @@ def before_after(title: str, panels: Mapping[str, Array], report: Report | None)
 
 def _draw_objective(axes: Axes, report: Report) -> None:
     ending = "converged" if report.converged else "stopped unconverged"
+    stage = " (convex stage)" if report.parameters.get("prior") == "nonlocal" else ""
     _draw(axes, report.history, [record.objective for record in report.history], "objective")
-    axes.set_title(f"{report.solver}: {ending} after {report.iterations} iterations", fontsize="medium")
+    axes.set_title(
+        f"{report.solver}{stage}: {ending} after {report.iterations} iterations", fontsize="medium"
+    )
     axes.set_ylabel("objective")
 
 

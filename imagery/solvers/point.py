@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from imagery._arrays import Array, Shape, as_working
 from imagery.errors import ImageryError
+from imagery.functions.base import Function
 from imagery.operators.combination import Terms, combine, evaluate
 from imagery.solvers.problem import Problem
 from imagery.solvers.subproblem import Subproblem
@@ -25,9 +26,6 @@ class Workspace:
         self._x = self._checked(problem.start if x is None else x, problem.shapes, "block")
         self._multipliers = self._checked(multipliers, problem.constraint_shapes, "constraint")
         self.b = Vector([] if side is None else [(1.0, side)] for side in problem.b)
-        self.subproblems = [
-            Subproblem(*block) for block in zip(problem.functions, problem.operators, strict=True)
-        ]
 
     def _checked(self, start: Start, shapes: list[Shape], noun: str) -> list[Array | None]:
         values = [None] * len(shapes) if start is None else list(start)
@@ -41,12 +39,14 @@ class Workspace:
     def _filled(self, start: Array | None, shape: Shape) -> Array:
         return np.zeros(shape, self.problem.dtype) if start is None else start.copy()
 
-    def point(self, blocks: Sequence[int]) -> Point:
-        return Point(self, blocks, [self._filled(self._x[i], self.problem.shapes[i]) for i in blocks])
+    def point(self, blocks: Sequence[int], stand_in: Function | None = None) -> Point:
+        """A point for ``blocks``. Its moves minimise ``stand_in``, if given, instead of their functions."""
+        values = [self._filled(self._x[i], self.problem.shapes[i]) for i in blocks]
+        return Point(self.problem, blocks, values, stand_in)
 
     def points(self) -> list[Point]:
         """One point for each block."""
-        return [self.point([block]) for block in range(len(self.subproblems))]
+        return [self.point([block]) for block in range(len(self.problem.functions))]
 
     def multiplier(self) -> Vector:
         return Vector.of(map(self._filled, self._multipliers, self.problem.constraint_shapes))
@@ -65,14 +65,18 @@ class Point:
     has to stay unchanged until the state is yielded: the residuals are computed from it.
     """
 
-    def __init__(self, space: Workspace, blocks: Sequence[int], values: list[Array]) -> None:
-        self.problem, self.blocks, self.values = space.problem, list(blocks), values
-        self.subproblems = [space.subproblems[i] for i in blocks]
+    def __init__(
+        self, problem: Problem, blocks: Sequence[int], values: list[Array], stand_in: Function | None
+    ) -> None:
+        self.problem, self.blocks, self.values, self._stand_in = problem, list(blocks), values, stand_in
+        self.subproblems = [
+            Subproblem(stand_in or problem.functions[i], problem.operators[i]) for i in blocks
+        ]
         self._images = [
             {row: A.apply(value) for row, A in subproblem.general.items()}
             for subproblem, value in zip(self.subproblems, values, strict=True)
         ]
-        rows: list[list[tuple[float, Array]]] = [[] for _ in space.b.parts]
+        rows: list[list[tuple[float, Array]]] = [[] for _ in problem.b]
         for subproblem, value, images in zip(self.subproblems, values, self._images, strict=True):
             for row, scale in subproblem.scales.items():
                 rows[row].append((scale, value))
@@ -123,6 +127,20 @@ class Point:
             pushed = [(A, force.parts[row]) for row, A in subproblem.general.items() if force.parts[row]]
             parts.append(terms + [(1.0, A.adjoint(evaluate(part))) for A, part in pushed])
         return Vector(parts)
+
+    def objective_of(self, block: int) -> float:
+        """Return one block's ``θ(x)`` after a move."""
+        i = self.blocks.index(block)
+        known = None if self._stand_in else self.subproblems[i].known_value
+        return self.problem.functions[block].value(self.values[i]) if known is None else known
+
+    def subgradient(self) -> Vector:
+        """Return the member of ``∂θ(x)`` that the last move implies, with a part for each block."""
+        if self._stand_in:
+            return Vector.of(
+                self.problem.functions[i].gradient(x) for i, x in zip(self.blocks, self.values, strict=True)
+            )
+        return Vector(solver.subgradient(x) for solver, x in zip(self.subproblems, self.values, strict=True))
 
     def images_of(self, block: int) -> list[Array]:
         """Return one block's ``Ax`` in each of its constraints."""

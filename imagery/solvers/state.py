@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from imagery._arrays import Array
-from imagery.operators.combination import squared_norm
 from imagery.solvers.point import Point, Workspace
 from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
@@ -106,28 +107,24 @@ class Prediction(State):
 
     def images(self, index: int) -> list[Array]:
         index %= len(self.x)
-        point = next(point for point in self.points if index in point.blocks)
-        return point.images_of(index)
+        return self._point_of(index).images_of(index)
+
+    def _point_of(self, block: int) -> Point:
+        return next(point for point in self.points if block in point.blocks)
 
     @cached_property
     def violation(self) -> Vector:
         """``Σ Aᵢx̃ᵢ − b``."""
         return total([point.image for point in self.points]) - self.space.b
 
-    @cached_property
-    def separable_objective(self) -> float:
-        """``Σ θᵢ(x̃ᵢ)``."""
-        return sum(self.term(block) for block in range(len(self.x)))
-
     def term(self, block: int) -> float:
-        subproblem, function = self.space.subproblems[block], self.problem.functions[block]
-        known = subproblem.known_value if subproblem.function is function else None
-        return function.value(self.x[block]) if known is None else known
+        """Return that block's ``θᵢ(x̃ᵢ)``."""
+        return self._point_of(block).objective_of(block)
 
     @cached_property
     def objective(self) -> float:
         own = self.problem.shortcuts.objective
-        return self.separable_objective if own is None else own(self)
+        return sum(map(self.term, range(len(self.x)))) if own is None else own(self)
 
     @cached_property
     def lower_bound(self) -> float | None:
@@ -142,13 +139,10 @@ class Prediction(State):
         """
         multiplier, imbalance, force = Vector.of(self.multipliers), 0.0, 0.0
         for point in self.points:
-            for block, pull in zip(point.blocks, point.adjoint(multiplier).parts, strict=True):
-                stiffness = self.problem.gram_bound([block], self.penalty) or 1.0
-                slope = self.space.subproblems[block].subgradient(self.x[block])
-                if self.space.subproblems[block].function is not self.problem.functions[block]:
-                    slope = [(1.0, self.problem.functions[block].gradient(self.x[block]))]
-                imbalance += (Vector([pull]) - Vector([slope])).norm() ** 2 / stiffness
-                force += squared_norm(pull) / stiffness
+            pull = point.adjoint(multiplier)
+            metric = np.array([1 / (self.problem.gram_bound([i], self.penalty) or 1) for i in point.blocks])
+            imbalance += (pull - point.subgradient()).norm(metric) ** 2
+            force += pull.norm(metric) ** 2
         size = max(vector.norm(self.penalty) for vector in [self.space.b, *(p.image for p in self.points)])
         return relative_residuals(
             self.violation.norm(self.penalty), size, math.sqrt(imbalance), math.sqrt(force)

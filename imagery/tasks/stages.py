@@ -69,12 +69,12 @@ class Stages:
         else:
             noise = Noise(sigma)
         if self.kernel is None:
-            weight = weights.denoising_weight(data, known, noise, self.prior, self.isotropic)
+            weight = weights.denoising_weight(
+                observed, noise, self.isotropic, search=self.prior != "nonlocal"
+            )
         else:
             noise = Noise(max(noise.sigma, _LEAST_SIGMA))
-            weight = weights.deblurring_weight(
-                data, known, self.kernel, noise.sigma, self.prior, self.isotropic
-            )
+            weight = weights.deblurring_weight(observed, self.kernel, noise.sigma)
         weight = weight * observed.curvature if self.weight is None else self.weight
         self.chosen.update(sigma=noise.sigma if sigma is None else sigma, weight=weight)
         return noise, weight
@@ -125,18 +125,23 @@ class Stages:
     ) -> Array:
         from imagery.tasks.refinement import refine_denoised
 
-        def pilot() -> Array:
-            return self._in_tiles(observed, weight, None, None).astype(np.float32, copy=False)
+        def solve(window: Window, progress: Progress | None) -> Array:
+            piece = observed.cropped(window)
+            noisy = piece.data.astype(np.float32, copy=False)
 
-        noisy = observed.data.astype(np.float32, copy=False)
-        if observed.noise == "gaussian":
-            return refine_denoised(noisy, noise, pilot, progress)
-        gain = self.chosen["sigma"] ** 2
-        roots = poisson.stabilised(noisy, gain)
-        roots = refine_denoised(
-            roots, Noise(math.sqrt(gain) / 2), lambda: poisson.stabilised(pilot(), gain), progress
-        )
-        return poisson.unstabilised(roots, gain)
+            def pilot() -> Array:
+                return self._solve(piece, weight, None, None).astype(np.float32, copy=False)
+
+            if observed.noise == "gaussian":
+                return refine_denoised(noisy, noise, pilot, progress)
+            gain = self.chosen["sigma"] ** 2
+            roots, level = poisson.stabilised(noisy, gain), Noise(math.sqrt(gain) / 2)
+            return poisson.unstabilised(
+                refine_denoised(roots, level, lambda: poisson.stabilised(pilot(), gain), progress), gain
+            )
+
+        footprint = 16 if observed.noise == "gaussian" else 30
+        return in_tiles(solve, observed.data, self.solver, progress, footprint=footprint, margin=48)
 
     def _fill(self, observed: Observation, progress: Progress | None) -> Array:
         """Inpaint with the known pixels as a constraint."""

@@ -11,7 +11,6 @@ from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Point, Workspace
 from imagery.solvers.problem import Problem
 from imagery.solvers.state import Prediction
-from imagery.solvers.subproblem import Subproblem
 from imagery.solvers.vector import Vector, total
 
 _NU = 1e-3  # the default ν of (3.18), as a share of ‖AᵢᵀHAᵢ‖
@@ -23,7 +22,10 @@ class PADBC(Method):
 
     ``version`` A linearises the penalty term, B the differentiable functions, and C both. ``project`` takes
     update (4.3b) instead of (4.3a); they differ on the blocks that are sets. ``proximal`` is rᵢ, one number or
-    one for each block, and ``relaxation`` is γ. The metric G is ``H⁻¹`` on λ and ``‖AᵢᵀHAᵢ‖ + rᵢ`` on xᵢ.
+    one for each block, and ``relaxation`` is γ.
+
+    The metric G is block diagonal: ``H⁻¹`` on λ, and ``AᵢᵀHAᵢ + rᵢI`` on xᵢ. For a linearised or a projected
+    block it is that matrix's norm instead, so that no linear system comes back in.
     """
 
     name = "padbc"
@@ -64,58 +66,66 @@ class PADBC(Method):
 
     def iterate(self, space: Workspace) -> Iterator[Prediction]:
         assert isinstance(self.proximal, tuple)
-        H, problem = self.H, space.problem
-        smooth = [block for block in range(len(problem.functions)) if self._smooth(problem, block)]
-        for block in smooth:
-            space.subproblems[block] = Subproblem(Zero(), problem.operators[block])
-        points, updated, multiplier = space.points(), space.points(), space.multiplier()
-        blocks = list(zip(points, updated, self.proximal, strict=True))
-        metric = [problem.gram_bound(x.blocks, H) + r for x, _, r in blocks]
-        projected = [self.project and isinstance(function, Set) for function in problem.functions]
-        for x, project in zip(points, projected, strict=True):
-            if project:
-                x.set(_projection(x, x.x))
+        H, multiplier = self.H, space.multiplier()
+        blocks = [
+            _Block(self, space, block, r, self._smooth(space.problem, block))
+            for block, r in enumerate(self.proximal)
+        ]
+        before = total([block.x.image for block in blocks]) - space.b
         while True:
-            # Prediction (3.1), (5.1), (6.1) or (7.1), and with it the direction d₁.
-            violation, directions = total([x.image for x in points]) - space.b, []
-            before = violation
-            for block, (x, new, r) in enumerate(blocks):
-                slope = _gradient(x) if block in smooth else Vector([[]])
-                seen = violation
-                if self.explicit:
-                    new.prox(x.x + (x.adjoint(multiplier - H * violation) - slope) / r, r)
-                else:
-                    new.minimise(x.image - violation + multiplier / H, H, r, x.x - slope / r)
-                violation = violation - x.image + new.image
-                direction = x.adjoint(H * (before - (seen if self.explicit else violation))) + r * (
-                    x.x - new.x
-                )
-                direction = direction - (slope - _gradient(new)) if block in smooth else direction
-                directions.append(Vector.of(array.copy() for array in direction.arrays()))
+            violation = before
+            for block in blocks:
+                violation = block.predict(multiplier, before, violation)
             predicted = multiplier - H * violation
-            yield Prediction(space, updated, predicted, H, [*(x.x for x in points), multiplier])
+            carried = [*(block.x.x for block in blocks), multiplier]
+            yield Prediction(space, [block.new for block in blocks], predicted, H, carried)
 
-            # The step length (4.4), with φ from (3.12).
-            progress = (H * violation).dot(before)
-            progress += sum((x.x - new.x).dot(d) for (x, new, _), d in zip(blocks, directions, strict=True))
-            length = violation.norm(H) ** 2 + sum(
-                d.norm(1 / g) ** 2 for d, g in zip(directions, metric, strict=True)
-            )
-            step = self.relaxation * progress / length if length else 0.0
-
-            # Correction (4.3a) or (4.3b). Without a set to project on, d₂ equals d₁.
-            force = space.stored(H * (before - violation) - predicted) if any(projected) else None
+            # The step length (4.4): φ of (3.12) over ‖G⁻¹d₁‖²_G.
+            progress = (H * violation).dot(before) + sum((b.x.x - b.new.x).dot(b.direction) for b in blocks)
+            length = violation.norm(H) ** 2 + sum(b.move.x.dot(b.direction) for b in blocks)
+            step = self.relaxation * progress / length if length > 0 else 0.0
+            force = space.stored(H * (before - violation) - predicted) if self.project else predicted
             multiplier.set(multiplier - step * H * violation)
-            for x, d, g, project in zip(points, directions, metric, projected, strict=True):
-                if project and force is not None:
-                    x.set(_projection(x, x.x - step / g * x.adjoint(force)))
-                else:
-                    x.set(x.x - step / g * d)
+            for block in blocks:
+                block.correct(step, force)
 
 
-def _gradient(point: Point) -> Vector:
-    return Vector.of([point.problem.functions[point.blocks[0]].gradient(point.values[0])])
+class _Block:
+    """One block's iterate ``x``, prediction ``new``, direction ``d₁`` and ``move = G⁻¹d₁``."""
 
+    def __init__(self, method: PADBC, space: Workspace, block: int, proximal: float, smooth: bool) -> None:
+        self.function, self.H, self.r = space.problem.functions[block], method.H, proximal
+        self.explicit, self.smooth = method.explicit, smooth
+        self.projected = method.project and isinstance(self.function, Set)
+        self.metric = space.problem.gram_bound([block], self.H) + proximal
+        self.x, self.move = space.point([block]), space.point([block], Zero())
+        self.new = space.point([block], Zero() if smooth else None)
+        self.direction = Vector.of([self.x.values[0].copy()])
+        if self.projected:
+            self.x.prox(1.0 * self.new.x, 1.0)
 
-def _projection(point: Point, x: Vector) -> Vector:
-    return Vector.of([point.problem.functions[point.blocks[0]].prox(x.arrays()[0], 1.0)])
+    def _slope(self, point: Point) -> Vector:
+        return Vector.of([self.function.gradient(point.values[0])]) if self.smooth else Vector([[]])
+
+    def predict(self, multiplier: Vector, before: Vector, seen: Vector) -> Vector:
+        """Take the step (3.1a), (5.1a), (6.1a) or (7.1a) from the violation ``seen``, and return the new one."""
+        x, new, H, r, slope = self.x, self.new, self.H, self.r, self._slope(self.x)
+        if self.explicit:
+            new.prox(x.x + (x.adjoint(multiplier - H * seen) - slope) / r, r)
+        else:
+            new.minimise(x.image - seen + multiplier / H, H, r, x.x - slope / r)
+        violation = seen - x.image + new.image
+        coupling = x.adjoint(H * (before - (seen if self.explicit else violation)))
+        self.direction.set(coupling + r * (x.x - new.x) - (slope - self._slope(new)))
+        if self.explicit or self.projected:
+            self.move.set(self.direction / self.metric)
+        else:
+            self.move.minimise(0 * seen, H, r, self.direction / r)
+        return violation
+
+    def correct(self, step: float, force: Vector) -> None:
+        """Update (4.3a), or (4.3b) along ``d₂ = Aᵀ force``. Without a set to project on, d₂ equals d₁."""
+        if self.projected:
+            self.x.prox(self.x.x - step / self.metric * self.x.adjoint(force), 1.0)
+        else:
+            self.x.set(self.x.x - step * self.move.x)

@@ -52,15 +52,27 @@ def refine_restored(
     missing: Array | None,
     progress: Progress | None = None,
 ) -> Array:
-    """Refine the convex solution ``start`` of a deblurring or noisy inpainting problem."""
+    """Refine the convex solution ``start`` of a problem with a blur, or with noise and ``missing`` pixels.
+
+    This is ADMM with the group filter as the prior's step and a growing penalty. ``data_step(v, penalty)``
+    minimises ½‖SKx − f‖² + penalty/2·‖x − v‖², and ``sigma`` is the level of the noise in f.
+    """
     if min(start.shape[1:]) < _LEAST_SIDE:
         return start
+    rounds = 14
+    sides = np.linspace(7.4, 5, rounds // 2).round().astype(int)
+    levels = np.geomspace(0.2, 0.045, rounds).tolist()
     estimate = to_opponent(start)
-    for index, level in enumerate(np.geomspace(0.08, 0.02, 10).tolist()):
+    multiplier = np.zeros_like(estimate)
+    for index, level in enumerate(levels):
         if index % 2 == 0:
-            groups = _groups(estimate, 6, 40, index // 2, 32)
-        noisy = to_opponent(data_step(from_opponent(estimate), 0.5 * (sigma / level) ** 2))
+            groups = _groups(estimate, sides[index // 2], 40, index // 2, 64)
+        penalty = 0.55 * (sigma / level) ** 2
+        noisy = to_opponent(data_step(from_opponent(estimate - multiplier), penalty)) + multiplier
         estimate = _shrink(noisy, estimate, groups, level**2)
+        multiplier = (noisy - estimate) * (levels[1] / levels[0]) ** 2  # scaled by the next penalty
+        if progress:
+            progress((index + 1) / rounds)
     return from_opponent(estimate)
 
 

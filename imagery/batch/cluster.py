@@ -26,7 +26,8 @@ _SECONDS_WITHOUT_WORKERS = 60
 
 def run_on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
     """Yield the outcomes of ``jobs``. The scheduler gives the job of a worker that dies to another one."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # whatever matters is told once, in one line
+    log = logging.getLogger("distributed")  # whatever matters in it is told once, in one line
+    log.handlers, log.propagate = [logging.NullHandler()], False
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

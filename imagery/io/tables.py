@@ -95,7 +95,7 @@ def _lines(text: str) -> list[Line]:
         line = re.sub(r'"\s*([+-]?[0-9]*),([0-9eE+-]+)\s*"', r"\1.\2", line)
         for row in re.split(row_end, line):
             row = re.sub(r"^[\s,]*\[|[\[\"']", "", row).strip(" ")
-            if row.strip(",;| \t"):
+            if re.search(r"[^\s,;|]", row):
                 lines.append((number, row))
     return lines
 

@@ -19,9 +19,9 @@ class Result(NamedTuple):
     @property
     def error(self):
         """The one error line, with nothing else on stderr."""
-        (line,) = (line for line in self.err.splitlines() if not line.startswith("compiling"))
-        assert line.startswith("error: ")
-        return line
+        lines = [line for line in self.err.splitlines() if not line.startswith("compiling")]
+        assert [line.partition(" ")[0] for line in lines] == ["error:"], self.err
+        return lines[0]
 
 
 def scene(shape=(40, 48, 3), noise=0.0, seed=0):

@@ -190,18 +190,18 @@ def cluster(tmp_path_factory):
             stack.callback(process.kill)
             return process
 
-        launch("scheduler --port 0")
+        scheduler = launch("scheduler --port 0")
         workers = [launch("worker --no-nanny --nthreads 1") for _ in range(2)]
         from distributed import Client
 
         with Client(scheduler_file=str(home / "s.json"), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        yield address, workers
+        yield address, scheduler, workers
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(album, cluster):
-    (line, expected), (address, workers) = album, cluster
+def test_a_cluster_survives_a_worker_and_tells_of_a_lost_scheduler(album, cluster):
+    (line, expected), (address, scheduler, workers) = album, cluster
     Path("bad.png").write_bytes(expected["0.png"][:200])
     process = start(f"{line} bad.png --scheduler {address}")
     wait_until(lambda: written("out/in") >= 6)
@@ -211,6 +211,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(album, cluster):
     assert (result.status, "bad.png: this PNG file is cut short" in result.error) == (1, True)
     assert f"{COUNT} done, 0 skipped, 1 failed" in result.out
     assert contents("out/in") == expected
+
+    impatient = "import imagery.batch.cluster as cluster; cluster._SECONDS_TO_CONNECT = 3"
+    process = start(f"{line} --scheduler {address}", before=impatient)
+    wait_until(written)
+    scheduler.kill()
+    result = finish(process)
+    assert (result.status, "run again" in result.err) == (1, True)
+    assert not [message for message in result.err.splitlines() if not message.startswith("error: ")]
 
 
 @pytest.fixture

@@ -59,6 +59,7 @@ def test_kernels_in_image_files_are_neither_flipped_nor_shifted(tmp_path, name):
         ("1 -1", "sums to zero"),
         ("0 0\n0 0", "sums to zero"),
         ("", "no numbers"),
+        ("\x1f", "no numbers"),
         ("1 2\n3", "line 2 has 1 numbers and line 1 has 2"),
         ("1 2 x\n3 4 5", "line 1: 'x' is not a number"),
         ("nan 2\n3 4", "line 1: 'nan' is not a number"),

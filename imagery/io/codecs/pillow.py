@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,14 +25,14 @@ _CARRIED_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
 
 
 def sizes(path: Path) -> list[PageSize]:
-    with _open(path) as image:
+    with closing(_open(path)) as image:
         channels = 3 if image.mode == "P" else len(image.getbands())
         deep = image.mode.startswith("I") or _deep_colour_maximum(image) is not None
         return [PageSize(image.height, image.width, channels, 2 if deep else 1)] * len(_frames(image))
 
 
 def read(path: Path) -> Iterator[Picture]:
-    with _open(path) as image:
+    with closing(_open(path)) as image:
         if image.format == "MPO":
             message = "only the main picture is kept, not the previews, depth or gain maps stored with it"
             warnings.warn(message, ImageryWarning, stacklevel=2)
@@ -73,8 +74,9 @@ def to_picture(image: Image.Image) -> Picture:
         return Picture(*split_alpha(samples))
     if key is None:
         return Picture(samples)
-    # One colour stands for transparency. Pillow stretches 2- and 4-bit samples, but not that colour.
-    key = np.multiply(key, {"L;2": 85, "L;4": 17}.get(stored_as, 1))
+    # One colour stands for transparency. Pillow stretches samples of few bits, but not always that colour.
+    key = np.multiply(key, {"1": 255, "L;2": 85, "L;4": 17}.get(stored_as, 1))
+    key = np.minimum(key, np.iinfo(samples.dtype).max)
     opaque = np.asarray(np.atleast_3d(samples != key).any(axis=2))
     return Picture(samples, quantize(opaque, samples.dtype))
 
@@ -83,7 +85,7 @@ def decode_with_opencv(path: Path, page: int = 0) -> Array:
     """Decode colour samples of any depth, as RGB or RGBA."""
     import cv2
 
-    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    getattr(cv2.utils, "logging", cv2).setLogLevel(0)  # silent; where the function is depends on the version
     content = np.fromfile(path, np.uint8)  # OpenCV cannot open every file name
     done, pages = cv2.imdecodemulti(content, cv2.IMREAD_UNCHANGED, None, (page, page + 1))
     if not done or pages[0].ndim != 3:

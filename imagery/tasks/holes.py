@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from imagery._arrays import Array
 from imagery.functions.patch_copying import Copier
+from imagery.tasks.pyramid import doubled, halved
 from imagery.tasks.refinement import refine_filled
 from imagery.tasks.results import Progress
 from imagery.tasks.solving import part
@@ -66,15 +67,16 @@ def _fill_coarse_to_fine(
     if coarsest := not wide.any():
         offsets = np.zeros((2, *missing.shape), np.int32)
     else:
-        small, gaps = _halved(layers, missing)
+        known = halved((~missing).astype(np.float32))
+        small = np.stack([halved(np.where(missing, 0, layer)) / known.clip(0.25) for layer in layers])
+        gaps = known == 0
         offsets = _fill_coarse_to_fine(
             small, colours, gaps, convex_fill, part(progress, 0, 0.3), finest=False
         )
         offsets = 2 * offsets[:, np.arange(missing.shape[0])[:, None] // 2, np.arange(missing.shape[1]) // 2]
         offsets = np.ascontiguousarray(offsets)
         for layer, coarse in zip(layers, small, strict=True):
-            doubled = ndimage.zoom(coarse, 2, order=1, mode="nearest", grid_mode=True)
-            np.copyto(layer, doubled[: len(layer), : layer.shape[1]], where=wide)
+            np.copyto(layer, doubled(coarse, layer.shape), where=wide)
     if thin.any():
 
         def complete(piece: Array, holes: Array, progress: Progress | None) -> Array:
@@ -90,14 +92,3 @@ def _fill_coarse_to_fine(
         if not coarsest:
             copier.vote(layers, colours, 4.0 if finest and index == _ROUNDS - 1 else 1.0)
     return offsets
-
-
-def _halved(layers: Array, missing: Array) -> tuple[Array, Array]:
-    """Average the known pixels of each 2 × 2 block. A block without any is missing."""
-
-    def binned(plane: Array) -> Array:
-        plane = np.pad(plane, [(0, size % 2) for size in plane.shape])
-        return plane[::2, ::2] + plane[1::2, ::2] + plane[::2, 1::2] + plane[1::2, 1::2]
-
-    counts = binned((~missing).astype(np.float32))
-    return np.stack([binned(np.where(missing, 0, layer)) for layer in layers]) / counts.clip(1), counts == 0

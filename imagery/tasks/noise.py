@@ -5,6 +5,7 @@ being flat in their low frequencies and measured in their high ones, and the cho
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,24 +16,27 @@ from imagery.functions.patch_bases import cosine_basis, to_opponent
 _WINDOWS = 6000  # sampled from an image of any size, over all its channels
 _ENOUGH = 100  # windows that make an estimate
 _FLATTEST = 0.3  # the share of windows that is measured
-_SCALES = 3
-# White noise has one level at every scale; texture adds less than this factor, a camera more.
-_CORRELATED = 1.5
-# How much a camera's noise can grow from the second scale to the third: in brightness, in colour.
-_GROWTH = (1.4, 3.5)
+_CORRELATED = 1.2  # white noise has one level at every scale; a camera's grows by more than this per octave
+_GROWTH = (1.6, 3.5)  # and from 2 to 4 pixels by at most this: in brightness, in colour
+_TEXTURE = 0.05  # detail that varies this much from place to place, of a range of 1, is half texture
 
 
 @dataclass(frozen=True)
 class Noise:
     """Gaussian noise, white or correlated by a camera's processing.
 
-    ``sigma`` is the level of the white noise that calls for the same smoothing. ``levels[k][c]`` is the level
-    in opponent channel ``c`` of detail that is ``2**k`` pixels wide; white noise has no ``levels``, so
-    ``Noise(sigma)`` is white noise.
+    ``sigma`` is the level of the white noise that calls for the same smoothing. White noise has no
+    ``levels``, so ``Noise(sigma)`` is white. A camera's has two tuples of such a level for each opponent
+    channel: one for the image, and one for its copy of half the size.
     """
 
     sigma: float
     levels: tuple[tuple[float, ...], ...] = ()
+
+
+class _Detail(NamedTuple):
+    levels: Array  # in the flatter half of the image, per opponent channel
+    noise_share: float  # near 1 if the detail is faint or alike everywhere, near 0 if it is texture
 
 
 def estimate_sigma(planes: Array, known: Array | None = None) -> float:
@@ -46,21 +50,25 @@ def estimate_sigma(planes: Array, known: Array | None = None) -> float:
 
 
 def estimate_noise(planes: Array, known: Array | None = None) -> Noise:
-    """Estimate noise that may be correlated between neighbouring pixels and between channels."""
+    """Estimate noise that may be correlated between pixels and channels, in planes whose range is about 1."""
     white = Noise(estimate_sigma(planes, known))
-    second = _levels_at(planes, known, 2)
-    if second is None or second[0] <= _CORRELATED * white.sigma:
-        return white
-    first, third = _levels_at(planes, known, 1), _levels_at(planes, known, 4)
-    if first is None or third is None:
-        return white
+    details = []
+    for scale, growth in ((1, _CORRELATED), (2, _CORRELATED**2), (4, 0)):
+        detail = _detail_at(planes, known, scale)
+        if detail is None or detail.levels[0] <= growth * white.sigma:
+            return white
+        details.append(detail)
+    (fine, _), (middle, share), (coarse, _) = details
     # A camera's noise levels off towards coarse scales, where texture goes on growing.
-    if first[0] < 1.2 * white.sigma or third[0] * first[0] > second[0] ** 2 or third[0] > 2.5 * second[0]:
+    if coarse[0] * fine[0] > middle[0] ** 2 or (coarse[0] > 2.5 * middle[0] and share < 0.5):
         return white
-    growth = np.where(np.arange(len(planes)) == 0, *_GROWTH)
-    third = np.clip(third, second, growth * second)
-    levels = tuple(tuple(scale.tolist()) for scale in (first, second, third))
-    return Noise(float(np.sqrt(np.mean(third**2))), levels)
+    coarse = np.clip(coarse, middle, np.where(np.arange(len(planes)) == 0, *_GROWTH) * middle)
+    # JPEG hides colour noise from flat windows, so it is taken to be as strong as that of the brightness.
+    levels = (2 * share * middle.clip(middle[0]), share * coarse.clip(coarse[0]))
+    sigma = share * float(np.sqrt(np.mean(coarse**2)))
+    if sigma < _CORRELATED * white.sigma:
+        return white
+    return Noise(sigma, tuple(tuple(level.tolist()) for level in levels))
 
 
 def _window_shape(image: Shape, side: int) -> Shape:
@@ -154,12 +162,12 @@ def _level_of_gapped(planes: Array, known: Array | None) -> float:
     return float(np.sqrt(max((total - fitted)[chosen].sum(), 0) / spare[chosen].sum()))
 
 
-def _levels_at(planes: Array, known: Array | None, scale: int) -> Array | None:
-    """The level of each opponent channel after binning ``scale``² pixels, or None without the room for it."""
+def _detail_at(planes: Array, known: Array | None, scale: int) -> _Detail | None:
+    """Measure the detail that is ``scale`` pixels wide, if the image has the room for it."""
     side = 4
     if min(planes.shape[1:]) < 4 * side * scale:
         return None
-    windows, seen = _sample(planes, known, (side * scale,) * 2, _WINDOWS // 4)
+    windows, seen = _sample(planes, known, (side * scale,) * 2, _WINDOWS // 5)
     complete = seen.all(axis=1)
     if complete.sum() < 2 * _ENOUGH:
         return None
@@ -167,4 +175,8 @@ def _levels_at(planes: Array, known: Array | None, scale: int) -> Array | None:
     spectra = to_opponent(windows[:, complete] @ (binning @ _cosines((side, side)))) ** 2
     low, high = spectra[0, :, 1:6].sum(axis=1), spectra[:, :, 6:].mean(axis=2)
     noisy = np.flatnonzero(_prefer(high[0] > 1e-12))
-    return np.sqrt(np.median(high[:, noisy[_flattest(low[noisy], 0.5)]], axis=1) / 0.934)
+    # The divisors are what these quantiles come to for noise of unit variance.
+    variances = np.median(high[:, noisy[_flattest(low[noisy], 0.5)]], axis=1) / 0.93
+    quiet, busy = np.percentile(high[0, noisy], [10, 75]) / [0.5, 1.4]
+    uneven = 1.4 * max(busy - quiet, 0) / (_TEXTURE**2 * len(planes) / 3 + quiet / 4)
+    return _Detail(np.sqrt(variances), float(1 / (1 + uneven)))

@@ -10,7 +10,9 @@ from imagery.functions.patch_bases import from_opponent, to_opponent
 from imagery.functions.patch_groups import rank_excess, shrink_groups
 from imagery.functions.patch_matching import Groups, match_patches, reference_grid
 from imagery.tasks.noise import Noise
+from imagery.tasks.pyramid import doubled, halved
 from imagery.tasks.results import Progress
+from imagery.tasks.solving import part
 
 _LEAST_SIDE = 6  # of an image that has enough patches to group; a thinner one keeps its convex solution
 _GUIDES = 3  # opponent channels that matching looks at
@@ -22,7 +24,17 @@ def refine_denoised(
     """Denoise planes (C, H, W), starting from the groups of the convex solution that ``pilot`` computes."""
     if min(noisy.shape[1:]) < _LEAST_SIDE or noise.sigma == 0:
         return pilot()
-    return from_opponent(_peel_noise(to_opponent(noisy), noise.sigma, to_opponent(pilot()), progress))
+    noisy, estimate = to_opponent(noisy), to_opponent(pilot())
+    if not noise.levels or min(noisy.shape[1:]) < 2 * _LEAST_SIDE:
+        return from_opponent(_peel_noise(noisy, noise.sigma, estimate, progress))
+    # A camera's blotches are too large for a patch to tell from the scene, but not at half the size.
+    fine, coarse = (np.array(levels, np.float32)[:, None, None] for levels in noise.levels)
+    small, guide = (np.stack([halved(plane) for plane in planes]) for planes in (noisy, estimate))
+    small = coarse * _peel_noise(small / coarse, 1.0, guide / coarse, part(progress, 0, 0.2))
+    result = fine * _peel_noise(noisy / fine, 1.0, estimate / fine, part(progress, 0.2, 1))
+    for plane, better in zip(result, small, strict=True):
+        plane += doubled(ndimage.gaussian_filter(better - halved(plane), 0.8), plane.shape)
+    return from_opponent(result)
 
 
 def _peel_noise(noisy: Array, sigma: float, estimate: Array, progress: Progress | None) -> Array:

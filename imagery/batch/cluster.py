@@ -26,8 +26,8 @@ _SECONDS_WITHOUT_WORKERS = 60
 
 def run_on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
     """Yield the outcomes of ``jobs``. The scheduler gives the job of a worker that dies to another one."""
-    log = logging.getLogger("distributed")  # whatever matters in it is told once, in one line
-    log.handlers, log.propagate = [logging.NullHandler()], False
+    for name in ("distributed", "distributed.client"):  # whatever matters in them is told once, in one line
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
@@ -51,7 +51,9 @@ def run_on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[Ou
                 job = waiting.popleft()
                 running[client.submit(_run, work, job.absolute(), imagery.__version__, pure=False)] = job
             for future in _finished(list(running)):
-                yield _outcome(future, running.pop(future))
+                if outcome := _outcome(future, running[future]):
+                    del running[future]
+                    yield outcome
 
 
 def _slots(client: Any) -> int:
@@ -70,9 +72,11 @@ def _finished(futures: list[Any]) -> list[Any]:
     return [future for future in futures if future.done()]
 
 
-def _outcome(future: Any, job: Job) -> Outcome:
+def _outcome(future: Any, job: Job) -> Outcome | None:
     try:
-        outcome: Outcome = future.result(timeout=_SECONDS_WITHOUT_WORKERS)
+        outcome: Outcome = future.result(timeout=_SECONDS_TO_CONNECT)
+    except TimeoutError:  # its worker died holding the outcome, and another one is at it again
+        return None
     except distributed.KilledWorker:
         return failure(job, "every worker that took it died, perhaps for lack of memory; give them more")
     except ImportError as error:

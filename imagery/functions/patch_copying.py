@@ -14,7 +14,8 @@ from imagery.functions.patch_lanes import LANES, load, spread, store, total
 
 SIDE = LANES
 _PARTS = 8  # good sources spread only within a part, so the result does not depend on the threads
-_FORGIVEN = 0.8  # the share of a difference in mean that does not count against a source
+_MOST_LIFT = 0.04  # by which a source's mean may be changed, of a range of 1
+_FORGIVEN = 0.8  # the share of the difference so removed that does not count against the source
 
 
 class Copier:
@@ -28,6 +29,9 @@ class Copier:
         self.sources = np.argwhere(self.intact[::2, ::2]).astype(np.int32) * 2
         self.targets = np.argwhere(inside & overlapping).astype(np.int32)
         self.costs = np.zeros(len(self.targets), np.float32)
+        # Patches near the rim know more than those deep inside, and outvote them.
+        depth = ndimage.distance_transform_cdt(hole)[*(self.targets + SIDE // 2).T]
+        self.trust = np.float32(1.3) ** -depth.clip(0, 12).astype(np.float32)
         self.searches = 0
 
     @property
@@ -44,7 +48,9 @@ class Copier:
     def vote(self, planes: Array, shaded: int, sharpness: float) -> None:
         """Overwrite the hole with a mean of the sources, in which the better count more by ``sharpness``."""
         typical = np.median(self.costs) + np.float32(1e-12)
-        weights = (self.costs / typical + np.float32(0.05)).clip(None, 100) ** np.float32(-sharpness)
+        weights = self.trust * (self.costs / typical + np.float32(0.05)).clip(None, 100) ** np.float32(
+            -sharpness
+        )
         taper = np.hanning(SIDE + 2)[1:-1] ** (sharpness / 2)
         taper = np.outer(taper, taper).astype(np.float32)
         counts, sums = np.zeros((2, *self.hole.shape), np.float32)
@@ -66,6 +72,11 @@ def _below(state: np.uint64, limit: int) -> int:
     return int(np.int64(state >> np.uint64(33)) % limit)
 
 
+@inlined
+def _lift(gap: float) -> float:
+    return min(max(gap, -_MOST_LIFT), _MOST_LIFT)
+
+
 @kernel
 def _cost(planes: Array, shaded: int, y: int, x: int, source_y: int, source_x: int) -> float:
     cost = 0.0
@@ -74,7 +85,9 @@ def _cost(planes: Array, shaded: int, y: int, x: int, source_y: int, source_x: i
         for row in range(SIDE):
             difference = load(plane, y + row, x) - load(plane, source_y + row, source_x)
             sums, squares = sums + difference, squares + difference * difference
-        cost += total(squares) - (channel < shaded) * _FORGIVEN / SIDE**2 * total(sums) ** 2
+        gap = total(sums) / SIDE**2
+        lift = _lift(gap) if channel < shaded else 0.0
+        cost += total(squares) - _FORGIVEN * SIDE**2 * lift * (2 * gap - lift)
     return cost
 
 
@@ -138,7 +151,7 @@ def _add_sources(
         gap = spread(0)
         for row in range(SIDE):
             gap = gap + (load(plane, y + row, x) - load(plane, source_y + row, source_x))
-        lift, weight = spread(shaded * total(gap) / SIDE**2), spread(weights[index])
+        lift, weight = spread(shaded * _lift(total(gap) / SIDE**2)), spread(weights[index])
         for row in range(SIDE):
             share = (load(plane, source_y + row, source_x) + lift) * weight * load(taper, row, 0)
             store(sums, y + row, x, load(sums, y + row, x) + share)

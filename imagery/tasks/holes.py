@@ -1,7 +1,8 @@
 """Nonlocal inpainting with the known pixels kept exactly.
 
 Thin holes are completed by the low-rank prior. A wide hole is thin in a small enough copy of the image, and
-is completed there; on the way back up, copies of intact patches supply the detail that each size adds.
+is completed there. On the way back up, the prior carries edges in from the rim, and copies of intact patches
+supply the detail that each size adds.
 """
 
 from collections.abc import Callable
@@ -10,16 +11,17 @@ import numpy as np
 from scipy import ndimage
 
 from imagery._arrays import Array
-from imagery.functions.patch_copying import Copier
+from imagery.functions.patch_copying import SIDE, Copier
 from imagery.tasks.pyramid import doubled, halved
 from imagery.tasks.refinement import refine_filled
 from imagery.tasks.results import Progress
 from imagery.tasks.solving import part
-from imagery.tasks.windows import fill_in_turn
+from imagery.tasks.windows import fill_in_place
 
 Fill = Callable[[Array, Array], Array]
 
 _WIDE = 13  # a hole is wide where a square of this side fits into it
+_RIM = 12  # how far into a wide hole the low-rank prior carries edges, at each size
 _GRAIN_WEIGHT = 3.0  # how much a source's grain counts beside its colours
 _ROUNDS = 6  # of searching and voting, at each size
 
@@ -34,10 +36,12 @@ def fill_holes(planes: Array, missing: Array, convex_fill: Fill, progress: Progr
         if not _wide_part(holes).any():
             return refine_filled(convex_fill(piece, holes), holes, progress)
         layers = np.concatenate([piece, _grain(piece, holes)])
-        _fill_coarse_to_fine(layers, len(piece), holes, convex_fill, progress, finest=True)
+        _fill_coarse_to_fine(layers, holes, convex_fill, progress, sharpness=4.0)
         return layers[: len(piece)]
 
-    return fill_in_turn(planes, missing, fill, progress)
+    result = np.where(missing, 0, planes)
+    fill_in_place(result, missing, fill, progress)
+    return result
 
 
 def _wide_part(missing: Array) -> Array:
@@ -59,36 +63,31 @@ def _grain(planes: Array, missing: Array) -> Array:
 
 
 def _fill_coarse_to_fine(
-    layers: Array, colours: int, missing: Array, convex_fill: Fill, progress: Progress | None, *, finest: bool
+    layers: Array, missing: Array, convex_fill: Fill, progress: Progress | None, sharpness: float
 ) -> Array:
-    """Fill ``layers``, which are colours followed by grain, in place. Return the offsets to the sources."""
-    wide = _wide_part(missing)
-    thin = missing & ~wide
-    if coarsest := not wide.any():
-        offsets = np.zeros((2, *missing.shape), np.int32)
-    else:
+    """Fill ``layers``, the colours and then the grain, in place. Return the offsets to the sources.
+
+    ``sharpness`` is that of the last vote.
+    """
+    colours, wide = len(layers) - 2, _wide_part(missing)
+    offsets = np.zeros((2, *missing.shape), np.int32)
+    if wide.any():
         known = halved((~missing).astype(np.float32))
         small = np.stack([halved(np.where(missing, 0, layer)) / known.clip(0.25) for layer in layers])
-        gaps = known == 0
-        offsets = _fill_coarse_to_fine(
-            small, colours, gaps, convex_fill, part(progress, 0, 0.3), finest=False
-        )
-        offsets = 2 * offsets[:, np.arange(missing.shape[0])[:, None] // 2, np.arange(missing.shape[1]) // 2]
-        offsets = np.ascontiguousarray(offsets)
-        for layer, coarse in zip(layers, small, strict=True):
-            np.copyto(layer, doubled(coarse, layer.shape), where=wide)
-    if thin.any():
+        coarse = _fill_coarse_to_fine(small, known == 0, convex_fill, part(progress, 0, 0.3), 1.0)
+        rows, columns = np.nonzero(ndimage.maximum_filter(wide, 2 * SIDE))
+        offsets[:, rows, columns] = 2 * coarse[:, rows // 2, columns // 2]
+        for layer, plane in zip(layers, small, strict=True):
+            np.copyto(layer, doubled(plane, layer.shape), where=wide)
+        del small, coarse, rows, columns
 
-        def complete(piece: Array, holes: Array, progress: Progress | None) -> Array:
-            filled = refine_filled(convex_fill(piece[:colours], holes), holes, progress)
-            return np.concatenate([filled, convex_fill(piece[colours:], holes)])
+    thin, rim = missing & ~wide, wide & ~ndimage.minimum_filter(wide, 2 * _RIM + 1)
+    for planes in (layers[:colours], layers[colours:]):
+        fill_in_place(planes, thin, lambda piece, holes, _: convex_fill(piece, holes), None)
+    fill_in_place(layers[:colours], thin | rim, refine_filled, part(progress, 0.3, 0.8))
 
-        layers[:] = fill_in_turn(layers, thin, complete, part(progress, 0.3, 0.7))
-    copier = Copier(missing if coarsest else wide, offsets)
-    if not copier.possible:
-        return offsets
-    for index in range(_ROUNDS):
+    copier = Copier(wide if wide.any() else missing, offsets)
+    for index in range(_ROUNDS if copier.possible else 0):
         copier.search(layers, colours)
-        if not coarsest:
-            copier.vote(layers, colours, 4.0 if finest and index == _ROUNDS - 1 else 1.0)
+        copier.vote(layers, colours, sharpness if index == _ROUNDS - 1 else 1.0)
     return offsets

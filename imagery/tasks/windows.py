@@ -47,32 +47,32 @@ def hole_windows(missing: Array) -> list[HoleWindow]:
 def fill_around_holes(
     planes: Array, missing: Array, fill: Callable[[Array, Array], Array], progress: Progress | None = None
 ) -> Array:
-    """Copy ``planes`` (C, H, W) with the ``missing`` pixels taken from ``fill(planes, missing)`` on windows."""
-    return fill_in_turn(planes, missing, lambda piece, holes, _: fill(piece, holes), progress)
+    """Copy ``planes`` (C, H, W), taking the ``missing`` pixels from ``fill(planes, missing)`` on windows."""
+    result = np.where(missing, 0, planes)
+    fill_in_place(result, missing, lambda piece, holes, _: fill(piece, holes), progress)
+    return result
 
 
-def fill_in_turn(
+def fill_in_place(
     planes: Array,
     missing: Array,
     fill: Callable[[Array, Array, Progress | None], Array],
     progress: Progress | None,
-) -> Array:
-    """The same for a ``fill`` that reports progress.
+) -> None:
+    """The same without a copy, for a ``fill`` that reports progress.
 
     A window takes what earlier ones have filled as known, so a hole that is cut in two shows no seam.
     """
-    result, remaining = np.where(missing, 0, planes), missing.copy()
-    windows = hole_windows(missing)
-    done = np.cumsum([0, *(_area(window.outer) for window in windows)])
+    remaining, windows = missing.copy(), hole_windows(missing)
+    done = np.cumsum([0, *(_area(window.outer) for window in windows)]).tolist()
     for index, (outer, core) in enumerate(windows):
         stage = part(progress, done[index] / done[-1], done[index + 1] / done[-1])
-        filled = fill(np.ascontiguousarray(result[:, *outer]), remaining[outer].copy(), stage)
+        filled = fill(np.ascontiguousarray(planes[:, *outer]), remaining[outer].copy(), stage)
         inner = (slice(c.start - o.start, c.stop - o.start) for c, o in zip(core, outer, strict=True))
-        np.copyto(result[:, *core], filled[:, *inner], where=remaining[core])
+        np.copyto(planes[:, *core], filled[:, *inner], where=remaining[core])
         remaining[core] = False
         if stage:
             stage(1.0)
-    return result
 
 
 def _area(box: Box) -> int:

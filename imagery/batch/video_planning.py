@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
 from imagery.batch.planning import Plan
 from imagery.errors import ImageryError, require
-from imagery.io.atomic import _prefix
+from imagery.io.atomic import leftovers
 from imagery.io.limits import available_memory
 
 OUTPUTS = {
@@ -109,7 +109,7 @@ def _job(source: Source, layout: VideoLayout, many: bool, shares_stem: bool, ove
         outputs["plot"] = plots / source.name.with_name(f"{stem.name}{PLOT_ENDING}.png")
     elif layout.plot:
         outputs["plot"] = layout.plot
-    if not (many or overwrite) and has_leftovers(outputs.values()):  # killed as it gave them their names
+    if not (many or overwrite) and leftovers(outputs.values()):  # killed as it gave them their names
         outputs = {role: path for role, path in outputs.items() if not path.exists()} or outputs
     job = Job(source.path, outputs, {"mask": layout.mask} if layout.mask else {}, overwrite)
     try:
@@ -119,10 +119,6 @@ def _job(source: Source, layout: VideoLayout, many: bool, shares_stem: bool, ove
     except ImageryError as error:
         return replace(job, problem=str(error))
     return replace(job, memory=min(_USUAL_MEMORY, available_memory() // 2)) if many else job
-
-
-def has_leftovers(targets: Iterable[Path]) -> bool:
-    return any(any(target.parent.glob(f"{_prefix(target)}*")) for target in targets)
 
 
 def _check_inputs_survive(job: Job) -> None:

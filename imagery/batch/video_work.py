@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class VideoWork:
         return observed
 
 
-def _other_files(job: Job) -> list[Any]:
+def _other_files(job: Job) -> list[Path]:
     return [*job.outputs.values(), *job.companions.values()]
 
 

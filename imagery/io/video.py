@@ -12,10 +12,11 @@ import numpy as np
 from imagery._arrays import Array
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.formats import sniff
+from imagery.io.images import page_sizes
 from imagery.io.masks import marked, read_mask
 from imagery.io.metadata import Metadata
 from imagery.io.picture import Picture
-from imagery.io.video_images import ArrayStack, FrameFolder, PageStack
+from imagery.io.video_images import ArrayStack, FrameFolder, PageStack, TiffPlanes
 from imagery.io.video_source import Playback, VideoSource
 from imagery.tasks.planes import as_float
 
@@ -29,8 +30,16 @@ def open_video(path: Path, frames: Sequence[Path] = ()) -> VideoSource:
     if not path.is_file():
         raise ImageryError(f"{path}: no such file or folder; check the path")
     format = sniff(path)
+    if format and format.codec == "npy":
+        return ArrayStack(path)
     if format and format.name != "GIF":  # whose frames have times
-        return ArrayStack(path) if format.codec == "npy" else PageStack(path)
+        try:
+            page_sizes(path)
+        except ImageryError:
+            if format.name == "TIFF" and (planes := TiffPlanes(path)).playback.count > 1:
+                return planes
+            raise
+        return PageStack(path)
     from imagery.io.video_file import VideoFile
 
     return VideoFile(path)

@@ -60,7 +60,9 @@ class VideoFile:
         usual_duration = int(np.median(np.diff(starts))) if len(starts) > 1 else 1
         ticks = np.append(starts, starts[-1] + (last_duration or usual_duration)) - starts[0]
         self.playback = Playback(ticks, tick, 1 / aspect if self._transposed else aspect, colours)
-        if (int(ticks[-1]) + max(int(starts[0]), 0) + 2.5 * usual_duration) * tick < promised:
+        if (int(ticks[-1]) + max(int(starts[0]), 0) + 2.5 * usual_duration) * tick < promised or _is_cut_gif(
+            path
+        ):
             warn_cut_short()
 
     def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
@@ -172,6 +174,14 @@ def _promised_seconds(stream: Any) -> float:
     except (KeyError, ValueError):
         return (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0.0
     return 3600 * hours + 60 * minutes + seconds
+
+
+def _is_cut_gif(path: Path) -> bool:
+    """A GIF promises no length, but it has a closing byte."""
+    with path.open("rb") as file:
+        is_gif = file.read(4) == b"GIF8"
+        file.seek(max(path.stat().st_size - 16, 0))
+        return is_gif and b"\x00;" not in file.read()
 
 
 def _array_format(format: Any) -> str:

@@ -1,13 +1,18 @@
 """Videos that are stored as images: a folder of frames, the pages of one file, or a NumPy array."""
 
+import json
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from imagery._arrays import Array
 from imagery.errors import ImageryError
 from imagery.io.images import page_sizes, read_image, read_pages
+from imagery.io.limits import check_pixels
 from imagery.io.video_source import Playback, check_same_size, warn_cut_short
 
 
@@ -57,6 +62,58 @@ class PageStack:
             if index == 0:
                 raise
             warn_cut_short()
+
+
+class TiffPlanes:
+    """The planes that can be saved from a TIFF stack which is not a whole chain of pages.
+
+    It may be cut short, or hold its planes end to end behind the first page, as ImageJ's large stacks do.
+    """
+
+    lossy = False
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._end_to_end, count, announced = path, False, 0, 0
+        with suppress(Exception), self._open() as file:  # decoders meet damage with every kind of exception
+            first, size = file.pages.first, file.filehandle.size
+            check_pixels(path, first.imagelength, first.imagewidth)
+            announced = (file.imagej_metadata or {}).get("images", 0)
+            if file.is_shaped and first.description.startswith("{"):
+                announced = math.prod(json.loads(first.description)["shape"]) // first.size
+            self._end_to_end = first.is_final and announced > 1
+            if self._end_to_end:
+                count = min(announced, (size - first.dataoffsets[0]) // first.nbytes)
+            for page in () if self._end_to_end else file.pages:
+                if page.shape != first.shape or np.add(page.dataoffsets, page.databytecounts).max() > size:
+                    break
+                count += 1
+        self.playback = Playback.steady(count)
+        if 1 < count != announced:
+            warn_cut_short()
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        with self._open() as file:
+            first = file.pages.first
+            for index in indices:
+                if self._end_to_end:
+                    file.filehandle.seek(first.dataoffsets[0] + index * first.nbytes)
+                    samples = file.filehandle.read_array(file.byteorder + first.dtype.char, first.size)
+                else:
+                    samples = self._decoded(file.pages[index])
+                plane = samples.reshape(first.shape)
+                plane = np.moveaxis(plane, 0, -1) if first.axes.startswith("S") else plane
+                yield index, plane[..., :3] if plane.ndim == 3 else plane
+
+    def _decoded(self, page: Any) -> Array:
+        try:
+            return page.asarray(maxworkers=1)
+        except Exception as error:
+            raise ImageryError(f"{self._path}: is cut short or damaged; copy or export it again") from error
+
+    def _open(self) -> Any:
+        import tifffile
+
+        return tifffile.TiffFile(self._path)
 
 
 class ArrayStack:

@@ -8,15 +8,16 @@ import numpy as np
 from imagery._arrays import Array
 from imagery.errors import ImageryWarning
 from imagery.tasks.background.grid import blur, quantile
+from imagery.tasks.noise import estimate_sigma
 
 _TILES = 6
+_LEAST_TILE = 24  # cells; smaller tiles match by chance
 _PAIRS = 12
 _LEAST_TEXTURE = 0.0007
 _LEAST_MATCH = 0.65
 _LEAST_TEXTURED = 0.3
 _LEAST_ANCHORED = 0.3
-_LEAST_SHIFT = 1.0
-_CLEAR_PEAK = 0.25
+_MUCH_CLOSER = 0.6
 
 
 def warn_if_camera_moves(frames: Array, noise: float) -> None:
@@ -27,8 +28,9 @@ def warn_if_camera_moves(frames: Array, noise: float) -> None:
 
 
 def _camera_moves(frames: Array, noise: float) -> bool:
-    if min(frames.shape[2:]) < 4 * _TILES:
+    if min(frames.shape[2:]) < _LEAST_TILE:
         return False
+    noise = min(noise, estimate_sigma(frames[0]))  # measured over time, it holds the motion as well
     brightness = frames.mean(axis=1)
     early, late = (quantile(half) for half in np.array_split(brightness, 2))
     half = len(frames) // 2
@@ -36,7 +38,8 @@ def _camera_moves(frames: Array, noise: float) -> bool:
     views = blur(np.array([*pairs, (early, late)]), 0.8)
     if any(_wanders(views, axis, noise) for axis in (0, 1)):
         return True
-    return _shakes(brightness[:: max(len(frames) // _PAIRS, 1)], early)
+    times = range(0, len(frames) - 1, max(len(frames) // _PAIRS, 1))
+    return sum(_is_shifted(brightness[time], brightness[time + 1]) for time in times) > len(times) / 3
 
 
 def _wanders(pairs: Array, axis: int, noise: float) -> bool:
@@ -57,14 +60,15 @@ def _shared_slopes(pair: Array, axis: int) -> list[Array]:
     first, second = (np.diff(view - cv2.blur(view, (9, 9)), axis=axis) for view in pair)
     slope = np.minimum(np.abs(first), np.abs(second))
     planes = slope, slope * np.sign(first * second)
-    return [cv2.resize(plane, (_TILES, _TILES), interpolation=cv2.INTER_AREA) for plane in planes]
+    tiles = [min(max(side // _LEAST_TILE, 2), _TILES) for side in slope.shape[::-1]]
+    return [cv2.resize(plane, tiles, interpolation=cv2.INTER_AREA) for plane in planes]
 
 
-def _shakes(views: Array, usual: Array) -> bool:
-    """Whether a third of the views are plainly the usual one, shifted."""
-    window = cv2.createHanningWindow(usual.shape[::-1], cv2.CV_32F)
-    peaks = [
-        cv2.phaseCorrelate((view - view.mean()) * window, (usual - usual.mean()) * window) for view in views
-    ]
-    shifted = sum(height > _CLEAR_PEAK and np.hypot(*shift) > _LEAST_SHIFT for shift, height in peaks)
-    return bool(shifted > len(views) / 3)
+def _is_shifted(first: Array, second: Array) -> bool:
+    """Whether moving one view as a whole makes most of it much more like the other."""
+    window = cv2.createHanningWindow(first.shape[::-1], cv2.CV_32F)
+    shift, _ = cv2.phaseCorrelate((first - first.mean()) * window, (second - second.mean()) * window)
+    across, down = (round(cells) for cells in np.nan_to_num(shift))
+    first, second = blur(np.array([first, second]), 0.8)
+    moved = np.roll(first, (down, across), axis=(0, 1))
+    return bool(np.median(np.abs(moved - second)) < _MUCH_CLOSER * np.median(np.abs(first - second)))

@@ -127,7 +127,7 @@ class Footage:
                 f"shape {self.shape}; give frames of one size and type"
             )
         kept_type = frame.dtype in (np.uint8, np.uint16)
-        pixels = np.require(np.atleast_3d(frame), None if kept_type else np.float32, "CW")
+        pixels = np.require(np.atleast_3d(frame), frame.dtype if kept_type else np.float32, ["C", "W"])
         observed = None if mask is None else _checked_mask(np.asarray(mask), frame.shape)
         if not kept_type and not np.isfinite(pixels).all():
             finite = np.isfinite(pixels).all(axis=2)

@@ -8,7 +8,16 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import complete, disc, each, edge_energy, grow, quantile
+from imagery.tasks.background.grid import (
+    complete,
+    disc,
+    each,
+    edge_energy,
+    grow,
+    label,
+    quantile,
+    regions_with,
+)
 from imagery.tasks.background.segmentation import Segmenter
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say
@@ -16,7 +25,7 @@ _CLEAR_MAJORITY = 0.12
 _BENEFIT_OF_DOUBT = -0.15
 _MOST_UNREST = 0.1
 _LEAST_WITNESSES = 2
-_ROUNDS = 3
+_STRIDES = (1, 2, 2)  # of the rounds through the sample; the later ones only tidy up
 
 
 def find_ghosts(
@@ -27,7 +36,7 @@ def find_ghosts(
     Each cell of the outline votes between −1 and 1, and the mean has to exceed ``majority``.
     """
     outline = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_GRADIENT, disc(1)).view(bool)
-    count, regions = cv2.connectedComponents((changed | outline).view(np.uint8))
+    count, regions = label(changed | outline)
     ours, theirs, owners = background_edges[outline], picture_edges[outline], regions[outline]
     votes = np.bincount(owners, (ours - theirs) / (ours + theirs + _FAINT_EDGE**2), count)
     lengths = np.bincount(owners, minlength=count)
@@ -43,14 +52,16 @@ def remove_ghosts(frames: Array, plate: Array, segmenter: Segmenter) -> Array:
         changed = segmenter.changes(complete(frames[time], plate), plate)
         return grow(find_ghosts(changed, frame_edges[time], plate_edges), 2)
 
-    for _ in range(_ROUNDS):
+    for stride in _STRIDES:
         plate_edges = edge_energy(plate)
-        reveals = each(revealed, range(len(frames)))
+        reveals = each(revealed, range(0, len(frames), stride))
         doubted = _well_witnessed(reveals.sum(axis=0))
         if not doubted.any():
             break
         rival = plate.copy()
-        rival[:, doubted] = quantile(np.where(reveals[:, None, doubted], frames[:, :, doubted], np.nan))
+        rival[:, doubted] = quantile(
+            np.where(reveals[:, None, doubted], frames[::stride, :, doubted], np.nan)
+        )
         rival = complete(rival, plate)
         beaten = find_ghosts(segmenter.changes(rival, plate), edge_energy(rival), plate_edges)
         if not beaten.any():
@@ -65,15 +76,14 @@ def _without_latecomers(frames: Array, plate: Array, segmenter: Segmenter) -> Ar
     rival = quantile(np.stack(opening))
     changed = segmenter.changes(rival, plate)
     earlier = find_ghosts(changed, edge_energy(rival), edge_energy(plate), _BENEFIT_OF_DOUBT)
-    count, regions = cv2.connectedComponents(earlier.view(np.uint8))
     unrest = np.mean([segmenter.changes(frame, rival) for frame in opening], axis=0)
-    steady = np.bincount(regions[earlier], unrest[earlier] - _MOST_UNREST, count) < 0
-    return np.where(grow(steady[regions], 3), rival, plate)
+    steady = earlier & ~regions_with(earlier, unrest, _MOST_UNREST)
+    return np.where(grow(steady, 3), rival, plate)
 
 
 def _well_witnessed(witnesses: Array) -> Array:
     """The core of each doubted region. Its fringe is the object itself, seen as it steps off its ghost."""
-    count, regions = cv2.connectedComponents((witnesses >= _LEAST_WITNESSES).view(np.uint8))
+    count, regions = label(witnesses >= _LEAST_WITNESSES)
     most = np.zeros(count, witnesses.dtype)
     np.maximum.at(most, regions, witnesses)
     return (regions > 0) & (2 * witnesses > most[regions])

@@ -40,21 +40,26 @@ def to_cells(frame: Array, cell: int, observed: Array | None = None) -> Array:
 def _average(start: int, stop: int, rows: Array, cell: int, planes: Array) -> None:
     channels = planes.shape[0]
     width = rows.shape[1] // channels
-    total = np.empty(rows.shape[1], np.float32)
+    tall_sums = np.zeros(planes.shape[2] * cell * channels, np.float32)  # padded to whole cells
+    sums = np.empty(tall_sums.size - (cell - 1) * channels, np.float32)
     for y in range(start, stop):
         tall = min(cell, rows.shape[0] - y * cell)
-        total[:] = 0
+        tall_sums[:] = 0
         for offset in range(tall):
             row = rows[y * cell + offset]
             for i in range(row.size):
-                total[i] += row[i]
+                tall_sums[i] += np.float32(row[i])
+        sums[:] = 0
+        for offset in range(cell):
+            shifted = tall_sums[offset * channels :]
+            for i in range(sums.size):
+                sums[i] += shifted[i]
+        scale = np.float32(1 / (tall * cell))
         for channel in range(channels):
-            for x in range(planes.shape[2]):
-                wide = min(cell, width - x * cell)
-                value = np.float32(0)
-                for offset in range(wide):
-                    value += total[np.uint64((x * cell + offset) * channels + channel)]
-                planes[channel, y, x] = value / np.float32(tall * wide)
+            out, firsts = planes[channel, y], sums[channel :: cell * channels]
+            for x in range(out.size):
+                out[x] = firsts[x] * scale
+            out[-1] *= cell / (width - (out.size - 1) * cell)
 
 
 def each(function: Callable[[Any], Array], items: Any) -> Array:
@@ -104,6 +109,17 @@ def disc(radius: int) -> Array:
 def grow(mask: Array, radius: int) -> Array:
     """Widen a boolean mask."""
     return cv2.dilate(mask.view(np.uint8), disc(radius)).view(bool)
+
+
+def label(mask: Array) -> tuple[int, Array]:
+    """Number the connected regions of a mask from 1; the count includes the 0 of what lies between."""
+    return cv2.connectedComponents(mask.view(np.uint8))
+
+
+def regions_with(mask: Array, values: Array, least_mean: float) -> Array:
+    """Keep the regions of ``mask`` over which the mean of ``values`` is above ``least_mean``."""
+    count, regions = label(mask)
+    return (np.bincount(regions[mask], values[mask] - least_mean, count) > 0)[regions]
 
 
 def complete(planes: Array, background: Array | float = 0.0) -> Array:

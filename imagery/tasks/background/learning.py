@@ -1,6 +1,7 @@
 """Learn the background of a video from a sample of its frames."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from imagery.tasks.background.shadows import find_shadow_depth
 from imagery.tasks.results import Progress
 
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
+_MOST_KEENNESS = 3.0
 _LEAST_COLOURFULNESS = 0.003
 
 
@@ -50,20 +52,22 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
     plate = fill_holes(quantile(frames))
     sigma = noise.calm_noise(frames)
     smoothing = noise.smoothing_for(sigma)
+    keenness = min(max(sensitivity, 1.0), _MOST_KEENNESS)  # faint objects must stay out of the plate too
     rough = noise.rough_covariance(each(lambda frame: blur(complete(frame, plate), smoothing), frames))
-    segmenter = Segmenter(noise.precision(rough), smoothing)
+    segmenter = Segmenter(noise.precision(rough, keenness), smoothing)
     plate = remove_ghosts(frames, plate, segmenter)
     progress(0.5)
 
     for frame in frames:
         frame[:] = complete(frame, plate)
     warn_if_camera_moves(frames, sigma)
-    for _ in range(2):  # the foreground spoils the noise's measure, and a better measure finds more of it
-        changed = each(lambda frame, judge=segmenter: judge.changes(frame, plate), frames)
+    # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
+    for some in (frames[::2], frames):
+        changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed)
-        residuals = (blur(frame - plate, smoothing) for frame in frames)
+        residuals = (blur(frame - plate, smoothing) for frame in some)
         covariance = noise.measure_covariance(residuals, clear, rough)
-        segmenter = Segmenter(noise.precision(covariance), smoothing)
+        segmenter = Segmenter(noise.precision(covariance, keenness), smoothing)
     coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
     depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
     weights = each(lambda frame: noise.closeness(frame - plate, segmenter.precision), frames) + clear

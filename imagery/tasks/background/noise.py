@@ -40,7 +40,8 @@ def rough_covariance(frames: Array) -> Array:
     steps = np.stack([np.square(after - before).mean(axis=0) for before, after in pairwise(frames)])
     variance = blur(quantile(steps, _CALM) / (2 * _CALM_CHI_SQUARED), 1.5)
     surroundings = cv2.morphologyEx(variance, cv2.MORPH_OPEN, np.ones((_BUSY_PATCH, _BUSY_PATCH), np.uint8))
-    return np.eye(frames.shape[1], dtype=np.float32)[..., None, None] * np.minimum(variance, 2 * surroundings)
+    variance = np.maximum(np.minimum(variance, 2 * surroundings), np.median(variance))
+    return np.eye(frames.shape[1], dtype=np.float32)[..., None, None] * variance
 
 
 def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array) -> Array:
@@ -49,10 +50,11 @@ def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array) -
     for residual, counts in zip(residuals, clear, strict=True):
         kept = residual * counts
         total += kept * kept[:, None]
+    total *= 1 + 4 / len(clear)  # a short sample is close to its own median, and measures noise poorly
     return blur(total, 1.0) / blur(clear.sum(axis=0, dtype=np.float32) + 0.25, 1.0)
 
 
-def precision(covariance: Array, sensitivity: float = 1.0) -> Array:
+def precision(covariance: Array, sensitivity: float) -> Array:
     """The matrices P for which ``rᵀPr > 1`` marks a residual r as a change.
 
     A change stands out of the cell's own noise, and is large enough to be seen in brightness or in colour.

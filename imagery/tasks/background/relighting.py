@@ -4,12 +4,14 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import blur, fill_holes, grow
+from imagery.tasks.background.grid import blur, fill_holes, grow, regions_with
 from imagery.tasks.background.lighting import probe
 from imagery.tasks.background.segmentation import Segmenter, solid
 
 _WIDESPREAD_MISFIT = 0.008
-_MOST_COVERED = 0.3
+_MOST_OBJECTS = 0.08  # a lorry and its shadow also change half of the view, but they drive into it first
+_MOST_COVERED = 0.2
+_LEAST_FOREIGN = 0.05  # a region with a smaller share of new edges was the first sign of the light
 _DARK = 0.02
 
 
@@ -25,12 +27,14 @@ def find_relighting(frame: Array, background: Array, objects: Array, segmenter: 
     Light keeps the scene's edges. Where the edges differ, and around the last frame's ``objects``, the change
     is interpolated, so that no object enters the pattern.
     """
+    if objects.mean() > _MOST_OBJECTS:
+        return None
 
     def change(sigma: float) -> Array:
         return blur(frame - background, sigma) / (blur(np.abs(background), sigma) + _DARK)
 
     foreign = segmenter.changes(frame, background + change(2.5) * (np.abs(background) + _DARK))
-    covered = solid(foreign, hole_share=1.0) | objects
+    covered = solid(foreign, hole_share=1.0) | regions_with(objects, foreign, _LEAST_FOREIGN)
     if covered.mean() > _MOST_COVERED:
         return None
     return fill_holes(np.where(grow(covered, 4), np.nan, change(1.0)))

@@ -13,6 +13,8 @@ from imagery._threads import run_bands
 from imagery.tasks.background.frames import Sample, Shot
 from imagery.tasks.background.grid import blur, disc, each, to_cells, to_pixels
 
+_RIM = 3  # cells over which blur and compression spread an object's colour
+
 
 class Levels(NamedTuple):
     """The values that the analysis takes for 0 and, added to that, for 1."""
@@ -94,8 +96,8 @@ class Scene:
         """Enlarge the cells ``found`` to a mask whose border runs where the pixels themselves change."""
         if not found.any():
             return np.zeros(frame.shape[:2], bool)
-        contrast = cv2.dilate(np.abs(residual).mean(axis=0), disc(1)) * self.levels.span
-        belief = cv2.convertScaleAbs(blur(found.astype(np.float32), 0.7), alpha=255)
+        contrast = cv2.dilate(np.abs(residual).mean(axis=0), disc(_RIM)) * self.levels.span
+        belief = cv2.convertScaleAbs(blur(found.astype(np.float32), _RIM / 2), alpha=255)
         mask = np.ascontiguousarray(to_pixels(belief, self.cell, frame.shape))
         doubt = np.float32((5 * noise + 0.03) * self.levels.span)
         self._run(_sharpen, light, _rows(frame), contrast, self.cell, doubt, mask)
@@ -166,16 +168,19 @@ def _sharpen(
     row = np.empty(frame.shape[1], np.float32)
     channels = row.size // mask.shape[1]
     for y in range(start, stop):
-        beliefs, lighted = mask[y], False
+        beliefs, undecided = mask[y], False
         for x in range(beliefs.size):
-            belief = beliefs[x] / 255
-            if 0 < belief < 1:
-                if not lighted:
-                    _light_row(lit, y, row)
-                    lighted = True
+            undecided |= beliefs[x] != 0
+        if not undecided:
+            continue
+        _light_row(lit, y, row)
+        for x in range(beliefs.size):
+            if beliefs[x] == 255:
+                beliefs[x] = 1
+            elif beliefs[x]:
                 change = 0.0
                 for i in range(x * channels, (x + 1) * channels):
                     change += abs(frame[y, i] - row[i]) / channels
                 full = contrast[y // cell, x // cell]
-                belief += 0.5 * min(max((change - 0.2 * full) / (0.2 * (full + doubt)), -1), 1)
-            beliefs[x] = belief > 0.5
+                verdict = min(max((change - 0.2 * full) / (0.2 * (full + doubt)), -1), 1)
+                beliefs[x] = beliefs[x] / 255 + verdict / 2 > 0.5

@@ -27,6 +27,10 @@ class Segmenter:
     smoothing: float
     shadow_depth: float | None = None
 
+    def lengths(self, residual: Array) -> Array:
+        """Each cell's residual as a multiple of the threshold of a change."""
+        return distance(blur(residual, self.smoothing), self.precision)
+
     def changes(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background, for whatever reason."""
         residual = blur(frame - background, self.smoothing)
@@ -54,7 +58,7 @@ def _regions(lengths: Array, residual: Array) -> Array:
 
 def solid(found: Array, hole_share: float = _HOLE_SHARE) -> Array:
     """Bridge the gaps and fill the holes where an object happens to match what is behind it."""
-    padded = cv2.copyMakeBorder(found.view(np.uint8), *[2 * _GAP] * 4, cv2.BORDER_CONSTANT, value=0)
+    padded = np.pad(found.view(np.uint8), 2 * _GAP)
     closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, disc(_GAP))
     borders, nesting = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     for index, border in enumerate(borders):

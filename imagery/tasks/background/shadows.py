@@ -1,5 +1,7 @@
 """Cast shadows: darker than the background, but of its colour and with its texture."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -14,6 +16,7 @@ _DEPTHS = np.linspace(-1.6, -0.3, 14)
 _SHARE_OF_CHANGES = (0.04, 0.6)
 _TEXTURE_KEPT = 0.25
 _MAJORITY = 0.72
+_FLAT_RADIUS, _VOTING_RADIUS = 0.01, 0.018  # of the frame's side
 
 
 def without_soft_shade(residual: Array, background: Array) -> Array:
@@ -32,13 +35,14 @@ def find_shadow_depth(frames: Array, background: Array, changes: Array) -> float
     """
     counts, agreement, texture = np.zeros((3, len(_DEPTHS) - 1))
     usual_agreement, usual_texture = 0.0, 1e-9
+    flat_patch = disc(max(round(_FLAT_RADIUS * math.sqrt(background[0].size)), 1))
     ours = _texture(background)
     weight = np.minimum(np.abs(ours), 0.02)
     for frame, changed in zip(frames, changes, strict=True):
         if not changed.any():
             continue
         depth, colourless = _darkening(frame, background, 1.0)
-        flat = changed & colourless & (cv2.morphologyEx(depth, cv2.MORPH_GRADIENT, disc(3)) < 0.3)
+        flat = changed & colourless & (cv2.morphologyEx(depth, cv2.MORPH_GRADIENT, flat_patch) < 0.3)
         agrees = weight * np.sign(ours * _texture(frame))
         for total, values in (counts, None), (agreement, agrees[flat]), (texture, weight[flat]):
             total += np.histogram(depth[flat], _DEPTHS, weights=values)[0]
@@ -59,7 +63,8 @@ def without_hard_shadows(changed: Array, frame: Array, background: Array, shadow
     rim = changed & ~cv2.erode(changed.view(np.uint8), disc(2)).view(bool)
     penumbra = rim & (depth < 0) & (depth > shadow_depth)
     shaded = colourless & (penumbra | (np.abs(depth - shadow_depth) < _DEPTH_SPREAD))
-    return changed & (blur(changed * (shaded - np.float32(_MAJORITY)), 5.0) < 0)
+    reach = _VOTING_RADIUS * math.sqrt(changed.size)
+    return changed & (blur(changed * (shaded - np.float32(_MAJORITY)), reach) < 0)
 
 
 def _darkening(frame: Array, background: Array, smoothing: float) -> tuple[Array, Array]:

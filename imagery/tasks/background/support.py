@@ -3,9 +3,9 @@
 import numpy as np
 
 from imagery._arrays import Array
-from imagery._compiled import kernel
+from imagery._compiled import inlined, kernel
 
-_STEPS = 24
+_STEPS = 20
 
 
 def find_support(evidence: Array, outline_cost: Array) -> Array:
@@ -24,21 +24,28 @@ def find_support(evidence: Array, outline_cost: Array) -> Array:
 def _primal_dual(evidence: Array, cost: Array, support: Array, steps: int) -> None:
     height, width = support.shape
     primal_step, dual_step = np.float32(0.125), np.float32(1.0)  # their product is 1/‖∇‖²
+    zero, one = np.float32(0), np.float32(1)
     extrapolated = support.copy()
     across = np.zeros((height, width + 1), np.float32)
     down = np.zeros((height + 1, width), np.float32)
     for _ in range(steps):
         for y in range(height):
-            here, bound, below, above = extrapolated[y], cost[y], down[y + 1], down[y]
-            left, right, beside = across[y], across[y, 1:], extrapolated[y, 1:]
             for x in range(width - 1):
-                right[x] = min(max(right[x] + dual_step * (beside[x] - here[x]), -bound[x]), bound[x])
-            under = extrapolated[min(y + 1, height - 1)]
+                moved = across[y, x + 1] + dual_step * (extrapolated[y, x + 1] - extrapolated[y, x])
+                across[y, x + 1] = _clamp(moved, -cost[y, x], cost[y, x])
+        for y in range(height - 1):
             for x in range(width):
-                below[x] = min(max(below[x] + dual_step * (under[x] - here[x]), -bound[x]), bound[x])
-            row, gain = support[y], evidence[y]
+                moved = down[y + 1, x] + dual_step * (extrapolated[y + 1, x] - extrapolated[y, x])
+                down[y + 1, x] = _clamp(moved, -cost[y, x], cost[y, x])
+        for y in range(height):
             for x in range(width):
-                moved = row[x] + primal_step * (gain[x] + right[x] - left[x] + below[x] - above[x])
-                moved = min(max(moved, np.float32(0)), np.float32(1))
-                here[x] = moved + moved - row[x]
-                row[x] = moved
+                divergence = across[y, x + 1] - across[y, x] + down[y + 1, x] - down[y, x]
+                before = support[y, x]
+                after = _clamp(before + primal_step * (evidence[y, x] + divergence), zero, one)
+                support[y, x], extrapolated[y, x] = after, after + after - before
+
+
+@inlined
+def _clamp(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
+    value = value if value > low else low
+    return value if value < high else high

@@ -115,7 +115,7 @@ def _residual_sums(
             for j in range(width):
                 q, error = rows[c, 2, j], x[c, i, j] - data[c, i, j]
                 imbalance += softness * (error - q) ** 2 if known is None or known[i, j] else q * q
-                force += q * q
+                force += q * q + 8 * (multiplier[0, c, i, j] ** 2 + multiplier[1, c, i, j] ** 2)
         for c in range(planes):
             for axis in range(2):
                 total = lengths[axis % directions]
@@ -135,6 +135,7 @@ def residuals(
     numbers = np.array([observation.noise == "gaussian", prior.weight / penalty, penalty], x.dtype)
     arguments = x, multiplier, observation.data, observation.known, numbers, 3 - len(prior.axes)
     sums = np.sum(run_bands(_residual_sums, x.shape[1], *arguments, work=x.size), axis=0)
-    return relative_residuals(
-        *np.sqrt(sums * [penalty, penalty, 1 / (8 * penalty), 1 / (8 * penalty)]).tolist()
-    )
+    violation, size, imbalance, force = np.sqrt(
+        sums * [penalty, penalty, 1 / (8 * penalty), 1 / (8 * penalty)]
+    ).tolist()
+    return relative_residuals(violation, size, imbalance, force, x.dtype)

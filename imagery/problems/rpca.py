@@ -16,8 +16,8 @@ from imagery.solvers.problem import Shortcuts
 from imagery.solvers.state import Prediction, ratio
 
 _GROWTH = 1.5
-# Thresholds τ/β, as shares of the mean entry: where the growth of β ends, and for a constant β.
-_LAST_THRESHOLD, _STEADY_THRESHOLD = 1 / 60, 1 / 6
+# Thresholds τ/β, as shares of the mean entry.
+_HASTY_THRESHOLD, _STEADY_THRESHOLD = 1 / 60, 1 / 10
 
 
 class RobustPCA(Model):
@@ -39,8 +39,13 @@ class RobustPCA(Model):
         self.mean_size = L1().value(matrix) / count or 1.0
         # The threshold τ/β of E has to start near the largest entry, or gross errors get stuck in A.
         self.first_threshold = max(float(matrix.max()), -float(matrix.min())) / 2 or 1.0
-        steps = round(math.log(self.first_threshold / (_LAST_THRESHOLD * self.mean_size), _GROWTH))
-        self.fastest = PPA(relaxation=1.3, growth=_GROWTH, growth_steps=steps, adaptive=True)
+        # A high β wins the first digits quickly and the later ones slowly, which only float64 asks for.
+        hasty = matrix.dtype == np.float32
+        last = (_HASTY_THRESHOLD if hasty else _STEADY_THRESHOLD) * self.mean_size
+        steps = max(1, round(math.log(self.first_threshold / last, _GROWTH)))
+        self.fastest = PPA(
+            relaxation=1.3 if hasty else 1.6, growth=_GROWTH, growth_steps=steps, adaptive=hasty
+        )
 
     def problem(self, method: Method) -> Problem:
         two_blocks = isinstance(method, TwoBlockMethod | ADMM) or (self.observed is None and self.delta == 0)
@@ -64,11 +69,12 @@ class RobustPCA(Model):
         """How much of ``A`` and of the objective is still wrong, to judge by the two residuals.
 
         Gross errors can dwarf ``A``, so the violation is set against ``A`` itself. The objective's error goes
-        with the square of the dual residual; the factor is measured on videos.
+        with the square of the dual residual at first; both factors are measured on videos.
         """
         low_rank = state.block(0)
         share = math.sqrt(ratio(inner(low_rank, low_rank), self.squared_size))
-        return state.residuals.primal / min(max(share, 1e-2), 1), state.residuals.dual**2 / 4
+        primal, dual = state.residuals
+        return primal / min(max(share, 1e-2), 1), max(dual**2 / 4, dual / 200)
 
     def _objective(self, state: State) -> float:
         """The objective of ``A`` with the best ``E`` that makes it feasible."""

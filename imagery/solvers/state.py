@@ -13,9 +13,6 @@ from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
 from imagery.solvers.vector import Vector, total
 
-# At a solution with Ax = 0, or with λ = 0, one residual's scale vanishes. It then borrows from the other's.
-_BORROWED = 1e-2
-
 
 class State(ABC):
     """The prediction ``w̃ᵏ = (x̃, λ̃)`` of one iteration, as callbacks and stopping rules see it.
@@ -133,29 +130,38 @@ class Prediction(State):
 
     @cached_property
     def residuals(self) -> Residuals:
-        """The two optimality conditions, ``Σ Aᵢxᵢ = b`` and ``Aᵢᵀλ ∈ ∂θᵢ(xᵢ)``, in the metric of ``H``.
+        """The two optimality conditions, ``Σ Aᵢxᵢ = b`` and ``Aᵢᵀλ ∈ ∂θᵢ(xᵢ)``.
 
-        They are the same for every method, so one tolerance means one accuracy.
+        They are weighted by the problem's penalty, not the method's, so one tolerance means one accuracy.
         """
-        multiplier, imbalance, force = Vector.of(self.multipliers), 0.0, 0.0
+        H, multiplier, imbalance, force = self.problem.penalty, Vector.of(self.multipliers), 0.0, 0.0
         for point in self.points:
             pull = point.adjoint(multiplier)
-            metric = np.array([1 / (self.problem.gram_bound([i], self.penalty) or 1) for i in point.blocks])
+            metric = np.array([1 / (self.problem.gram_bound([i], H) or 1) for i in point.blocks])
             imbalance += (pull - point.subgradient()).norm(metric) ** 2
             force += pull.norm(metric) ** 2
-        size = max(vector.norm(self.penalty) for vector in [self.space.b, *(p.image for p in self.points)])
-        return relative_residuals(
-            self.violation.norm(self.penalty), size, math.sqrt(imbalance), math.sqrt(force)
-        )
+        size = max(vector.norm(H) for vector in [self.space.b, *(point.image for point in self.points)])
+        norms = self.violation.norm(H), size, math.sqrt(imbalance), math.sqrt(force)
+        return relative_residuals(*norms, self.problem.dtype, float(self.penalty[0] / H[0]))
 
 
-def relative_residuals(violation: float, size: float, imbalance: float, force: float) -> Residuals:
+def relative_residuals(
+    violation: float, size: float, imbalance: float, force: float, dtype: np.dtype, stiffening: float = 1.0
+) -> Residuals:
+    """Divide each error by its scale.
+
+    At a solution with Ax = 0, or with λ = 0, one scale vanishes and borrows a little of the other. That must
+    hold for the method's penalty too, which is ``stiffening`` times the problem's, or it would hide the
+    errors of a badly scaled problem.
+    """
+    little, stiffening = float(np.finfo(dtype).eps) ** 0.4, min(max(stiffening, 1e-4), 1e4)
     return Residuals(
-        ratio(violation, max(size, _BORROWED * force)), ratio(imbalance, max(force, _BORROWED * size))
+        ratio(violation, max(size, little * force / max(stiffening, 1))),
+        ratio(imbalance, max(force, little * size * min(stiffening, 1))),
     )
 
 
 def ratio(error: float, scale: float) -> float:
     if scale == 0:
         return 0.0 if error == 0 else 1.0
-    return error / scale
+    return error / scale if scale < math.inf else math.nan

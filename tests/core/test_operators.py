@@ -53,7 +53,7 @@ def test_adjoint_identity(operator, dtype, rng):
     x, y = (rng.standard_normal(shape).astype(dtype) for shape in (operator.in_shape, operator.out_shape))
     image, pulled = operator.apply(x), operator.adjoint(y)
     assert image.dtype == pulled.dtype == dtype
-    assert np.vdot(image, y) == pytest.approx(np.vdot(x, pulled), abs=1000 * np.finfo(dtype).eps)
+    assert np.vdot(image, y) == pytest.approx(np.vdot(x, pulled), abs=1000 * float(np.finfo(dtype).eps))
 
 
 @every_operator

@@ -1,0 +1,61 @@
+"""The fused TV step is the plain primal-dual method, iterate by iterate."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from imagery.problems.denoising import Denoising
+from imagery.problems.observation import Observation
+from imagery.solvers import solve
+
+
+def iterates(model, fused, every, count):
+    problem, seen = model.problem(model.fastest), []
+    if not fused:
+        problem.shortcuts = replace(problem.shortcuts, fused=None)
+
+    def record(state):
+        seen.append(
+            (
+                type(state),
+                state.x[0].copy(),
+                state.multipliers[0].copy(),
+                state.objective,
+                state.lower_bound,
+                state.residuals.dual,
+            )
+        )
+
+    solve(problem, model.fastest, tol=0, max_iter=count, check_every=every, callback=record)
+    return seen
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "masked", "exact"])
+@pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize(
+    ("shape", "every", "threads"),
+    [
+        ((1, 9, 11), 1, 1),
+        ((3, 1, 40), 3, 1),
+        ((1, 40, 1), 7, 1),
+        ((1, 130, 260), 10, 2),
+        ((3, 61, 500), 13, 5),
+    ],
+)
+def test_fused_equals_plain(shape, every, threads, isotropic, noise, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    known = None if noise == "gaussian" else rng.random(shape[1:]) > 0.4
+    observation = Observation(
+        rng.random(shape, np.float32), known, "exact" if noise == "exact" else "gaussian"
+    )
+    model = Denoising(observation, 0.2, isotropic)
+    for fused, plain in zip(
+        iterates(model, True, every, 26), iterates(model, False, every, 26), strict=False
+    ):
+        assert fused[0] is not plain[0]
+        np.testing.assert_allclose(fused[1], plain[1], atol=2e-5)
+        np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)
+        np.testing.assert_allclose(fused[3:5], plain[3:5], rtol=1e-4, atol=1e-5)
+        if noise != "exact":
+            assert fused[5] == pytest.approx(plain[5], rel=0.02, abs=1e-4)

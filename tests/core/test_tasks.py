@@ -1,0 +1,269 @@
+"""The image and matrix tasks as users call them."""
+
+import dataclasses
+import multiprocessing
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from skimage import data, restoration
+
+import imagery
+from imagery import ImageryError
+from imagery.metrics import psnr
+from imagery.tasks import tiles
+from imagery.tasks.degradation import add_noise, blur, make_mask, sharp_part
+
+GRAY, COLOUR = data.camera()[80:208, 180:308] / 255, data.astronaut()[60:140, 170:260] / 255
+SHAKE = np.zeros((8, 7))
+SHAKE[[0, 1, 2, 3, 4, 5, 5, 6, 7], [0, 0, 1, 2, 3, 4, 5, 6, 6]] = [3, 2, 1, 1, 2, 1, 1, 1, 1]
+
+
+def holes(image):
+    return make_mask(image.shape, "random", 0.3)
+
+
+TASKS = {
+    "denoise": lambda image: imagery.denoise(image).image,
+    "tgv": lambda image: imagery.denoise(image, prior="tgv").image,
+    "nonlocal": lambda image: imagery.denoise(image, prior="nonlocal").image,
+    "poisson": lambda image: imagery.denoise(image, noise="poisson").image,
+    "impulse": lambda image: imagery.denoise(image, noise="impulse").image,
+    "deblur": lambda image: imagery.deblur(image, np.ones(np.minimum(image.shape[:2], 2))).image,
+    "inpaint": lambda image: imagery.inpaint(image, holes(image), prior="tv").image,
+    "noisy inpaint": lambda image: imagery.inpaint(image, holes(image), noise="gaussian").image,
+    "decompose": lambda image: imagery.decompose(image).cartoon,
+}
+every_task = pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+
+
+@every_task
+def test_depth_and_range_do_not_matter(task):
+    eight = (add_noise(GRAY[:48, :56], "gaussian", 0.05).clip(0, 1) * 255).astype(np.uint8)
+    before, expected = eight.copy(), task(eight)
+    assert expected.dtype == np.float32
+    np.testing.assert_array_equal(eight, before)
+    forms = [
+        (eight * np.uint16(257), 1, np.float32),
+        (eight * np.uint16(16), 16 * 255 / 65535, np.float32),
+        (eight.astype(">f4"), 255, np.float32),
+        (np.asfortranarray(eight / 255), 1, np.float64),
+    ]
+    for image, scale, dtype in forms:
+        image.flags.writeable = False
+        result = task(image)
+        assert result.dtype == dtype
+        np.testing.assert_allclose(result / scale, expected, atol=2e-3)
+
+
+@every_task
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1, 3), (2, 3, 1), (13, 17, 4)])
+def test_odd_shapes_and_constant_images(task, shape, rng):
+    result = task(rng.random(shape))
+    assert result.shape == shape
+    assert np.isfinite(result).all()
+    for value in (0.0, 0.3):
+        np.testing.assert_allclose(task(np.full(shape, value)), value, atol=1e-3)
+
+
+def test_weight_is_that_of_scikit_image():
+    noisy = add_noise(GRAY[:48, :48])
+    peer = restoration.denoise_tv_chambolle(noisy, 0.1, eps=1e-9, max_num_iter=4000)
+    result = imagery.denoise(noisy, weight=0.1, tol=1e-6)
+    np.testing.assert_allclose(np.asarray(result), peer, atol=2e-3)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.image = peer
+
+
+@pytest.mark.parametrize(("truth", "sigma"), [(GRAY, 0.04), (GRAY, 0.15), (COLOUR, 0.08)])
+def test_chosen_weight_is_near_the_best_and_reproduces_the_result(truth, sigma):
+    noisy = add_noise(truth, "gaussian", sigma)
+    result = imagery.denoise(noisy)
+    chosen = result.report.parameters
+    best = max(psnr(truth, imagery.denoise(noisy, weight=w).image) for w in sigma * np.geomspace(0.2, 2, 12))
+    assert psnr(truth, result.image) > best - 0.2
+    assert chosen["sigma"] == pytest.approx(sigma, rel=0.1)
+    np.testing.assert_allclose(imagery.denoise(noisy, weight=chosen["weight"]).image, result.image, atol=1e-5)
+
+
+def test_iteration_budgets():
+    blurred = add_noise(blur(GRAY, SHAKE), "gaussian", 0.01)
+    assert imagery.denoise(add_noise(GRAY), weight=0.1).report.iterations <= 140
+    assert imagery.deblur(blurred, SHAKE).report.iterations <= 50
+    assert imagery.decompose(GRAY).report.iterations <= 130
+
+
+def test_free_border_does_not_ring_where_the_periodic_one_does():
+    blurred, truth = add_noise(blur(GRAY, SHAKE, crop=True), "gaussian", 0.01), GRAY[sharp_part(SHAKE)]
+    free, periodic = (imagery.deblur(blurred, SHAKE, border=border).image for border in ("free", "periodic"))
+    assert psnr(truth, free) > max(psnr(truth, periodic), psnr(truth, blurred)) + 5
+    assert psnr(truth[:, :4], free[:, :4]) > psnr(truth[:, :4], periodic[:, :4]) + 6
+
+
+def test_tgv_keeps_a_ramp_that_tv_turns_into_stairs():
+    ramp = np.add.outer(np.linspace(0, 0.6, 64), abs(np.linspace(-0.4, 0.4, 64)))
+    tv, tgv = (
+        imagery.denoise(add_noise(ramp, "gaussian", 0.05), prior=prior).image for prior in ("tv", "tgv")
+    )
+    assert psnr(ramp, tgv) > psnr(ramp, tv) + 3
+
+
+@pytest.mark.parametrize("prior", ["tv", "tgv", "nonlocal"])
+@pytest.mark.parametrize("truth", [GRAY, COLOUR], ids=["gray", "colour"])
+@pytest.mark.parametrize(("noise", "level", "gain"), [("impulse", 0.2, 17), ("poisson", 30, 6)])
+def test_other_noises(noise, level, gain, truth, prior):
+    noisy = add_noise(truth, noise, level)
+    assert psnr(truth, imagery.denoise(noisy, noise=noise, prior=prior).image) > psnr(truth, noisy) + gain
+
+
+def test_random_valued_impulses(rng):
+    noisy = np.where(rng.random(GRAY.shape) < 0.2, rng.random(GRAY.shape), GRAY)
+    assert psnr(GRAY, imagery.denoise(noisy, noise="impulse").image) > psnr(GRAY, noisy) + 10
+
+
+@pytest.mark.parametrize("prior", ["tv", "nonlocal"])
+@pytest.mark.parametrize(("noise", "level"), [("impulse", 0.1), ("poisson", 2000)])
+def test_deblurring_under_other_noises(noise, level, prior):
+    blurred = blur(GRAY, SHAKE)
+    result = imagery.deblur(add_noise(blurred, noise, level), SHAKE, noise=noise, prior=prior)
+    assert psnr(GRAY, result.image) > psnr(GRAY, blurred) + 5
+
+
+def test_photon_count_is_estimated():
+    sigma = imagery.denoise(add_noise(GRAY, "poisson", 50), noise="poisson").report.parameters["sigma"]
+    assert 1 / sigma**2 == pytest.approx(50, rel=0.15)
+
+
+@pytest.mark.parametrize("prior", ["tv", "tgv", "nonlocal"])
+def test_inpainting_keeps_known_pixels_and_ignores_what_the_mask_hides(prior):
+    mask = make_mask(COLOUR.shape, "scratches", 0.1)
+    result = imagery.inpaint(np.where(mask[..., None], 1e9, COLOUR), 255 * mask, prior=prior)
+    np.testing.assert_array_equal(result.image[~mask], COLOUR[~mask])
+    with_nan = imagery.inpaint(np.where(mask[..., None], np.nan, COLOUR), np.zeros_like(mask), prior=prior)
+    np.testing.assert_array_equal(with_nan.image, result.image)
+    assert psnr(COLOUR, result.image) > 28
+    assert (result.report.duality_gap is not None) == (prior == "tv")
+
+
+def test_an_empty_mask_warns_and_changes_nothing():
+    with pytest.warns(imagery.ImageryWarning, match="no pixel"):
+        np.testing.assert_array_equal(imagery.inpaint(GRAY, np.zeros(GRAY.shape)).image, GRAY)
+
+
+def test_decomposition_finds_planted_parts_at_any_size():
+    def parts(size):
+        rows, columns = np.mgrid[:size, :size]
+        cartoon = 0.2 + 0.6 * (np.hypot(rows - size / 2, columns - size / 2) < size / 3)
+        return cartoon, 0.1 * np.sin(1.4 * rows + 0.7 * columns) * (columns > size / 2)
+
+    radii = []
+    for size in (64, 160):
+        cartoon, texture = parts(size)
+        result = imagery.decompose(cartoon + texture)
+        np.testing.assert_allclose(result.cartoon + result.texture, cartoon + texture, atol=1e-12)
+        assert psnr(cartoon, result.cartoon) > psnr(cartoon, cartoon + texture) + 10
+        radii.append(result.report.parameters["radius"])
+    assert radii[0] == pytest.approx(radii[1], rel=0.02)
+
+
+@pytest.mark.parametrize("missing", [0, 0.2])
+@pytest.mark.parametrize("outliers", [5, 500])
+@pytest.mark.parametrize(("tol", "accuracy"), [(None, 1e-3), (1e-8, 1e-7)])
+def test_rpca_recovers_a_planted_matrix(tol, accuracy, outliers, missing, rng):
+    low_rank = rng.standard_normal((120, 4)) @ rng.standard_normal((4, 150))
+    observed = rng.random(low_rank.shape) >= missing
+    sparse = observed * (rng.random(low_rank.shape) < 0.05) * rng.uniform(-outliers, outliers, low_rank.shape)
+    result = imagery.rpca(np.where(observed, low_rank + sparse, np.nan), observed=observed, tol=tol)
+    assert np.linalg.norm(result.low_rank - low_rank) < accuracy * np.linalg.norm(low_rank)
+    assert np.linalg.norm(result.sparse - sparse) < accuracy * np.linalg.norm(low_rank)
+    assert result.report.iterations <= (40 if tol is None else 120)
+
+
+@pytest.mark.parametrize(
+    "matrix", [np.zeros((4, 3)), np.ones((1, 5), np.float32), np.arange(12).reshape(4, 3), 1e30 * np.eye(3)]
+)
+def test_rpca_on_degenerate_matrices(matrix):
+    result = imagery.rpca(matrix)
+    assert result.report.converged
+    np.testing.assert_allclose(result.low_rank + result.sparse, matrix, atol=1e-3 * matrix.max())
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        lambda image: imagery.denoise(image),
+        lambda image: imagery.deblur(image, SHAKE),
+        lambda image: imagery.decompose(image),
+        lambda image: imagery.decompose(image, weight=5),
+    ],
+    ids=["denoise", "deblur", "decompose", "decompose by weight"],
+)
+def test_tiles_leave_no_seam(task, monkeypatch):
+    image = add_noise(blur(np.tile(GRAY[:48], 7), SHAKE), "gaussian", 0.02)
+    whole = task(image)
+    monkeypatch.setattr(tiles, "WORKING_MEMORY", 100_000)
+    tiled = task(image)
+    assert not whole.report.notes
+    assert any("overlapping tiles" in note for note in tiled.report.notes)
+    first, second = (
+        getattr(result, "image", None) if hasattr(result, "image") else result.cartoon
+        for result in (whole, tiled)
+    )
+    assert np.abs(np.diff(first - second, axis=1)).mean(axis=0).max() < 1 / 255
+    assert psnr(first, second) > 45
+
+
+def test_progress_rises_to_one():
+    seen = []
+    imagery.deblur(GRAY, SHAKE, progress=seen.append)
+    assert len(seen) > 2
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: imagery.denoise(np.zeros(5)), "shape"),
+        (lambda: imagery.denoise(np.zeros((0, 5))), "empty"),
+        (lambda: imagery.denoise("photo.png"), "real numbers"),
+        (lambda: imagery.denoise(GRAY * 1j), "real numbers"),
+        (lambda: imagery.denoise(np.where(GRAY > 0.5, np.nan, GRAY)), "NaN"),
+        (lambda: imagery.denoise(GRAY, weight=-1), "weight"),
+        (lambda: imagery.denoise(GRAY, sigma=np.nan), "sigma"),
+        (lambda: imagery.denoise(GRAY, prior="bm3d"), "choose from tv, tgv, nonlocal"),
+        (lambda: imagery.denoise(GRAY, tol=-1), "tol"),
+        (lambda: imagery.denoise(GRAY, max_iter=0), "max_iter"),
+        (lambda: imagery.denoise(GRAY - 0.5, noise="poisson"), "at least 0"),
+        (lambda: imagery.deblur(GRAY, [[1, -1]]), "sums to zero"),
+        (lambda: imagery.deblur(GRAY, np.ones((200, 3))), "larger than the image"),
+        (lambda: imagery.deblur(GRAY, SHAKE, weight=0), "positive weight"),
+        (lambda: imagery.inpaint(GRAY, np.ones((3, 4))), r"\(3, 4\).*\(128, 128\)"),
+        (lambda: imagery.inpaint(GRAY, np.ones(GRAY.shape)), "whole image"),
+        (lambda: imagery.decompose(GRAY, weight=1, radius=1), "not both"),
+        (lambda: imagery.rpca(COLOUR), "reshape"),
+        (lambda: imagery.rpca(GRAY * np.nan), "observed"),
+        (lambda: imagery.rpca(GRAY, observed=np.zeros(GRAY.shape)), "no entry"),
+    ],
+)
+def test_bad_input_gets_one_clear_line(call, message):
+    with pytest.raises(ImageryError, match=message) as error:
+        call()
+    assert "\n" not in str(error.value)
+
+
+def threaded_work(seed):
+    image = np.random.default_rng(seed).random((420, 500), np.float32)
+    return imagery.denoise(image, weight=0.1).image + imagery.deblur(image, SHAKE, max_iter=3).image
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_calls_from_threads_and_forked_workers(monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", "2")
+    expected = [threaded_work(seed) for seed in range(3)]
+    with ThreadPoolExecutor(3) as threads:
+        np.testing.assert_array_equal(list(threads.map(threaded_work, range(3))), expected)
+    with multiprocessing.get_context("fork").Pool(2) as workers:
+        np.testing.assert_array_equal(workers.map_async(threaded_work, range(3)).get(120), expected)

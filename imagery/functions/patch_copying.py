@@ -14,6 +14,7 @@ from imagery.functions.patch_lanes import LANES, load, spread, store, total
 
 SIDE = LANES
 _PARTS = 8  # good sources spread only within a part, so the result does not depend on the threads
+_FAR = 40  # the distance at which a source's cost doubles: what is near is likelier to belong
 _MOST_LIFT = 0.04  # by which a source's mean may be changed, of a range of 1
 _FORGIVEN = 0.8  # the share of the difference so removed that does not count against the source
 
@@ -43,7 +44,8 @@ class Copier:
         """Look for better sources. The first ``shaded`` channels are those whose mean may be changed."""
         self.searches += 1
         state = self.intact, self.sources, self.targets, self.offsets, self.costs
-        run_bands(_search, _PARTS, planes, shaded, *state, self.searches, work=len(self.targets) * 500)
+        flat = planes.reshape(len(planes), -1)
+        run_bands(_search, _PARTS, flat, shaded, *state, self.searches, work=len(self.targets) * 500)
 
     def vote(self, planes: Array, shaded: int, sharpness: float) -> None:
         """Overwrite the hole with a mean of the sources, in which the better count more by ``sharpness``."""
@@ -77,13 +79,16 @@ def _lift(gap: float) -> float:
     return min(max(gap, -_MOST_LIFT), _MOST_LIFT)
 
 
-@kernel
-def _cost(planes: Array, shaded: int, y: int, x: int, source_y: int, source_x: int) -> float:
+@inlined
+def _cost(flat: Array, shaded: int, width: int, target: int, source: int, limit: float) -> float:
+    """The squared distance between two patches, or some number over ``limit`` if it is that large."""
     cost = 0.0
-    for channel in range(len(planes)):
-        plane, sums, squares = planes[channel], spread(0), spread(0)
+    for channel in range(len(flat)):
+        if cost > limit:
+            break
+        sums = squares = spread(0)
         for row in range(SIDE):
-            difference = load(plane, y + row, x) - load(plane, source_y + row, source_x)
+            difference = load(flat, channel, target + row * width) - load(flat, channel, source + row * width)
             sums, squares = sums + difference, squares + difference * difference
         gap = total(sums) / SIDE**2
         lift = _lift(gap) if channel < shaded else 0.0
@@ -95,7 +100,7 @@ def _cost(planes: Array, shaded: int, y: int, x: int, source_y: int, source_x: i
 def _search(
     start: int,
     stop: int,
-    planes: Array,
+    flat: Array,
     shaded: int,
     intact: Array,
     sources: Array,
@@ -135,7 +140,12 @@ def _search(
                     new_x = best_x + _below(_scrambled(~state), 2 * radius + 1) - radius
                 if 0 <= new_y < height and 0 <= new_x < width and intact[new_y, new_x]:
                     # A neighbour's offset is favoured: whole pieces keep their grain when they are averaged.
-                    cost = _cost(planes, shaded, y, x, new_y, new_x) * (1.0 if trial < 3 else 1.15)
+                    bias = (1.0 if trial < 3 else 1.15) * (
+                        1 + np.sqrt((new_y - y) ** 2 + (new_x - x) ** 2) / _FAR
+                    )
+                    cost = bias * _cost(
+                        flat, shaded, width, y * width + x, new_y * width + new_x, best / bias
+                    )
                     if cost < best:
                         best, best_y, best_x = cost, new_y, new_x
             offsets[0, y, x], offsets[1, y, x], costs[index] = best_y - y, best_x - x, max(best, 0.0)

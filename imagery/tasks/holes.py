@@ -22,7 +22,8 @@ Fill = Callable[[Array, Array], Array]
 
 _WIDE = 13  # a hole is wide where a square of this side fits into it
 _RIM = 12  # how far into a wide hole the low-rank prior carries edges, at each size
-_GRAIN_WEIGHT = 3.0  # how much a source's grain counts beside its colours
+_GRAIN_WEIGHT = 2.5  # how much a source's grain counts beside its colours
+_SOFT, _SHARP = 0.5, 4.0  # votes are soft while the picture settles; the very last keeps the grain
 _ROUNDS = 6  # of searching and voting, at each size
 
 
@@ -36,7 +37,7 @@ def fill_holes(planes: Array, missing: Array, convex_fill: Fill, progress: Progr
         if not _wide_part(holes).any():
             return refine_filled(convex_fill(piece, holes), holes, progress)
         layers = np.concatenate([piece, _grain(piece, holes)])
-        _fill_coarse_to_fine(layers, holes, convex_fill, progress, sharpness=4.0)
+        _fill_coarse_to_fine(layers, holes, convex_fill, progress, _SHARP)
         return layers[: len(piece)]
 
     result = np.where(missing, 0, planes)
@@ -74,7 +75,8 @@ def _fill_coarse_to_fine(
     if wide.any():
         known = halved((~missing).astype(np.float32))
         small = np.stack([halved(np.where(missing, 0, layer)) / known.clip(0.25) for layer in layers])
-        coarse = _fill_coarse_to_fine(small, known == 0, convex_fill, part(progress, 0, 0.3), 1.0)
+        np.maximum(small[colours:], _grain(small[:colours], known == 0), out=small[colours:])
+        coarse = _fill_coarse_to_fine(small, known == 0, convex_fill, part(progress, 0, 0.3), _SOFT)
         rows, columns = np.nonzero(ndimage.maximum_filter(wide, 2 * SIDE))
         offsets[:, rows, columns] = 2 * coarse[:, rows // 2, columns // 2]
         for layer, plane in zip(layers, small, strict=True):
@@ -89,5 +91,5 @@ def _fill_coarse_to_fine(
     copier = Copier(wide if wide.any() else missing, offsets)
     for index in range(_ROUNDS if copier.possible else 0):
         copier.search(layers, colours)
-        copier.vote(layers, colours, sharpness if index == _ROUNDS - 1 else 1.0)
+        copier.vote(layers, colours, sharpness if index == _ROUNDS - 1 else _SOFT)
     return offsets

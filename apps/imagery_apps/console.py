@@ -3,10 +3,11 @@
 Each message is one line of plain text, whatever the names in it.
 """
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 FAILED = 1
@@ -85,8 +86,10 @@ def _print(message: str, stream: TextIO) -> None:
     if _bars and stream.isatty():  # above the bar
         _bars[-1].console.out(_printable(message), highlight=False)
         return
-    with suppress(BrokenPipeError):  # `| head` is no reason to stop working
+    try:
         print(_printable(message), file=stream, flush=True)
+    except BrokenPipeError:  # `| head` is no reason to stop working
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _printable(text: str) -> str:

@@ -66,7 +66,7 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
     stems = Counter(source.path.parent / source.path.stem for source in sources)
     jobs = []
     for source in sources:
-        if source.path.is_dir():
+        if os.path.isdir(source.path):  # noqa: PTH112 (never raises)
             jobs.append(Job(source.path, problem="this folder cannot be listed; check its permissions"))
             continue
         shares_stem = stems[source.path.parent / source.path.stem] > 1
@@ -115,7 +115,7 @@ def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> d
 
 def _companions(source: Source, layout: Layout, matcher: Matcher) -> dict[str, Path]:
     companions = {}
-    if not source.path.exists():  # which is the first thing to tell, and the job will
+    if not os.path.lexists(source.path):  # which is the first thing to tell, and the job will
         return {}
     if (layout.mask or layout.find_masks) and (mask := matcher.mask(source, layout.mask)):
         companions["mask"] = mask

@@ -248,3 +248,19 @@ def test_the_cluster_extra_is_named(imagery, monkeypatch, unanswered):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "imagery.batch.cluster", raising=False)
     assert "the `cluster` extra" in imagery(f"denoise a.png --scheduler {unanswered}").error
+
+
+def test_neither_a_closed_pipe_nor_an_impossible_name_stops_the_others():
+    for name in "ab":
+        save(f"{name}.png", scene())
+    line = f"degrade {'x' * 300}.png a.png b.png --sigma 0.1 -o out"
+    ours, theirs = os.pipe()
+    os.close(ours)
+    process = start(line, stdout=theirs, env=environment(PYTHONUNBUFFERED=None))
+    os.close(theirs)
+    result = finish(process)
+    assert (result.status, "xxx.png" in result.error, sorted(contents("out"))) == (
+        1,
+        True,
+        ["a.png", "b.png"],
+    )

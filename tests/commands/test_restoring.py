@@ -242,3 +242,12 @@ def test_any_name_stays_plain_text(imagery, name):
 
 def test_a_line_break_in_a_name_does_not_break_the_line(imagery):
     assert r"a\nb\x1b.png" in imagery("denoise 'a\nb\x1b.png'").error
+
+
+def test_an_interrupt_that_a_library_wraps_is_still_an_interrupt(imagery, monkeypatch):
+    def interrupted(*_, **__):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(library, "denoise", interrupted, raising=False)
+    result = imagery("denoise a.png")
+    assert (result.status, "interrupted" in result.error) == (130, True)

@@ -1,14 +1,14 @@
 """Denoising with default settings: the nonlocal prior beside BM3D, and camera noise beside non-local means.
 
-BM3D is told the true noise level; Imagery estimates it. Needs the `bm3d` package, which takes most of the time.
+BM3D is told the true noise level; Imagery estimates it. Needs `bm3d`, which takes most of the time.
 """
 
 import bm3d
 import cv2
 import numpy as np
-from harness import load, load_set, parser, table, timed
 
 import imagery
+from harness import load, load_set, parser, table, timed
 from imagery.metrics import psnr
 from imagery.tasks.degradation import add_noise
 

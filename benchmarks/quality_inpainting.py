@@ -5,10 +5,10 @@ Needs opencv-contrib-python-headless for FSR, which takes most of the time.
 
 import cv2
 import numpy as np
-from harness import load_set, parser, table, timed
 from skimage.restoration import inpaint_biharmonic
 
 import imagery
+from harness import load_set, parser, table, timed
 from imagery.metrics import psnr
 from imagery.tasks.degradation import degrade
 

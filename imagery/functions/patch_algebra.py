@@ -25,9 +25,12 @@ def transpose(matrix: Array, out: Array) -> None:
 
 @kernel
 def multiply_tile(
-    left: Array, right: Array, out: Array, row: int, column: int, start: int, stop: int
+    left: Array, right: Array, out: Array, row: int, column: int, start: int | np.intp, stop: int
 ) -> None:
-    """Write the 8 × 8 tile of ``left[:, start:stop] @ right[start:stop]`` whose corner is (row, column)."""
+    """Write the 8 × 8 tile of ``left[:, start:stop] @ right[start:stop]`` whose corner is (row, column).
+
+    Callers pass ``np.intp(0)`` because numba would compile this once more for a literal 0.
+    """
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0)
     for inner in range(start, stop):
         lanes = load(right, inner, column)

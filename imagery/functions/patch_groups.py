@@ -5,6 +5,7 @@ the singular values of each group through the resolvent W = λ(PᵀP + λI)⁻¹
 factorisation and no SVD. Each pixel then gets the weighted mean of what all the patches over it propose.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ from imagery.functions.patch_algebra import multiply, padded, resolvent, transpo
 from imagery.functions.patch_lanes import LANES, leading, load, spread, store
 from imagery.functions.patch_matching import Groups, flatten
 
-# Groups are summed in this many parts however many threads there are, so that rounding is always the same.
+# Groups are summed in up to this many parts, whatever the threads, so that rounding is always the same.
 _PARTS = 24
 # λ is at least this share of a group's energy: below it, float32 cannot tell the Gram matrix from singular.
 _LEAST_SHIFT = 2e-6
@@ -47,12 +48,12 @@ def rank_excess(planes: Array, groups: Groups, level: float) -> Array:
 def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups, *arguments: Any) -> Array:
     """Average the patches that ``propose`` adds up, with the weights that it adds at their corners."""
     channels, height, width = shape
-    parts = [part for part in np.array_split(groups.corners, _PARTS) if len(part)]
+    parts = np.array_split(groups.corners, min(_PARTS, 2 * math.ceil(len(groups.corners) / 64)))
     reach = groups.side * (width + 1) + 2 * LANES
 
     def add_up(start: int, stop: int) -> list[tuple[int, Array]]:
         results = []
-        for corners in parts[start:stop]:
+        for corners in filter(len, parts[start:stop]):
             first = int(corners.min())
             sums = np.zeros((channels + 1, corners.max() - first + reach), np.float32)
             propose(sums, first, corners, groups.side, width, *arguments)
@@ -68,8 +69,8 @@ def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups, *argu
         at_corners = weights.copy()
         for offset in range(step, groups.side * step, step):
             weights[offset:] += at_corners[:-offset]
-    total = total[:, : height * width].reshape(-1, height, width)
-    return total[:-1] / np.maximum(total[-1], np.float32(1e-20))
+    pixels = height * width
+    return (total[:-1, :pixels] / np.maximum(weights[:pixels], np.float32(1e-20))).reshape(shape)
 
 
 @kernel

@@ -115,7 +115,7 @@ def _define(symbol: Any, instruction: str) -> None:
     @overload(symbol)
     def _(left: Any, right: Any) -> Any:
         def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
+            return apply(left, right)  # type: ignore[call-arg]
 
         return implementation if left == _lanes and right == _lanes else None
 

@@ -10,6 +10,7 @@ from imagery._threads import run_bands
 from imagery.functions.patch_lanes import LANES, load, spread, spread_entry, store
 
 _RUN = 4 * LANES  # candidates of one row that are compared at once
+_NEVER = 0x7FFFFFFF  # a key above those of all distances, NaN included
 _INDEX_BITS = 12  # a search window has at most 64 × 64 places
 
 
@@ -80,7 +81,7 @@ def _match(
             _compare(guide, width, side, reference, origin + places[index], distances, index)
         for row in range(down):
             for column in range(across, pitch):
-                distances[0, row * pitch + column] = np.inf
+                keys[row * pitch + column] = _NEVER
         _select(keys, (y - top) * pitch + x - left, chosen)
         for member in range(corners.shape[1]):
             corners[group, member] = origin + places[chosen[member]]
@@ -113,9 +114,9 @@ def _select(keys: Array, itself: int, chosen: Array) -> None:
     """
     wanted = len(chosen) - 2
     for index in range(len(keys)):  # the index replaces the last bits, so that no two keys are equal
-        keys[index] = (keys[index] >> _INDEX_BITS << _INDEX_BITS) & 0x7FFFFFFF | index
-    keys[itself] = 0x7FFFFFFF
-    low, high = 0, 0x7FFFFFFF
+        keys[index] = (keys[index] >> _INDEX_BITS << _INDEX_BITS) & _NEVER | index
+    keys[itself] = _NEVER
+    low, high = 0, _NEVER
     while True:
         limit = np.int32((low + high + 1) // 2)
         below = np.int32(0)
@@ -126,7 +127,7 @@ def _select(keys: Array, itself: int, chosen: Array) -> None:
         if below < wanted:
             low = int(limit)
         else:
-            high = limit - 1
+            high = int(limit) - 1
     chosen[0] = itself
     found = np.uintp(1)
     for index in range(len(keys)):

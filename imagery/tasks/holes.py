@@ -51,7 +51,7 @@ def _wide_part(missing: Array) -> Array:
 
 
 def _grain(planes: Array, missing: Array) -> Array:
-    """The local size of vertical and horizontal differences, which tells textures apart when they are shrunk."""
+    """The local size of vertical and horizontal differences, which tells textures apart at any scale."""
     brightness = planes.mean(axis=0)
     grain = np.zeros((2, *missing.shape), np.float32)
     for axis in (0, 1):

@@ -40,7 +40,7 @@ class _Detail(NamedTuple):
 
 
 def estimate_sigma(planes: Array, known: Array | None = None) -> float:
-    """Estimate the standard deviation of white noise in ``planes`` (C, H, W) from the ``known`` (H, W) pixels."""
+    """Estimate the level of white noise in ``planes`` (C, H, W) from the ``known`` (H, W) pixels."""
     shape = _window_shape(planes.shape[1:], 7)
     windows, seen = _sample(planes, known, shape, _WINDOWS // len(planes))
     complete = seen.all(axis=1)
@@ -72,14 +72,14 @@ def estimate_noise(planes: Array, known: Array | None = None) -> Noise:
 
 
 def _window_shape(image: Shape, side: int) -> Shape:
-    """About ``side``² pixels, as square as the image allows, and small enough to have several places in it."""
+    """About ``side``² pixels, as square as the image allows, and small enough to move about in it."""
     short = min(side, (min(image) + 1) // 2)
     long = min(side * side // short, (max(image) + 1) // 2)
     return (short, long) if image[0] <= image[1] else (long, short)
 
 
 def _sample(planes: Array, known: Array | None, shape: Shape, count: int) -> tuple[Array, Array]:
-    """About ``count`` windows on an even grid, as (C, windows, pixels), and which of their pixels are known."""
+    """About ``count`` windows on an even grid, as (C, windows, pixels), and which pixels are known."""
     views = sliding_window_view(planes, shape, axis=(1, 2))
     height, width = views.shape[1:3]
     spacing = max(1.0, np.sqrt(height * width / max(count, 1)))

@@ -41,18 +41,15 @@ def _clip(
 ) -> None:
     factor = np.empty(_CHUNK, x.dtype)
     one = x.dtype.type(1)
-    least = max(radius * radius, np.finfo(x.dtype).tiny)
+    tiny = np.finfo(x.dtype).tiny
     for outer in range(x.shape[0]):
         for low in range(start, stop, _CHUNK):
             size = min(_CHUNK, stop - low)
             _squared_lengths(x[outer], low, size, factor)
             for i in range(size):
-                clipped = radius / math.sqrt(max(factor[i], least))
-                factor[i] = clipped if factor[i] > least else one
-            if where is not None:
-                counted = where[low:]
-                for i in range(size):
-                    factor[i] *= counted[i]
+                limit = radius if where is None else radius * x.dtype.type(where[np.uint64(low + i)])
+                clipped = limit / math.sqrt(max(factor[i], tiny))
+                factor[i] = clipped if factor[i] >= limit * limit else one
             if remainder:
                 for i in range(size):
                     factor[i] = one - factor[i]
@@ -67,7 +64,7 @@ class _Grouped:
 
     def __init__(self, axes: int | tuple[int, ...], where: ArrayLike | None = None) -> None:
         self.axes = (axes,) if isinstance(axes, int) else tuple(axes)
-        self.where = None if where is None else as_working(where, np.bool_).reshape(-1)
+        self.where = None if where is None else as_working(where, np.float32).reshape(-1)
 
     def _view(self, x: Array) -> Array:
         first, last = self.axes[0], self.axes[-1] + 1
@@ -95,7 +92,7 @@ class GroupNorm(_Grouped, Function):
     """``weight · Σ ‖group‖``: total variation, when applied to a gradient.
 
     Entries that differ only along ``axes`` form a group. ``where``, shaped like the axes after those, picks
-    the groups that count. The proximal map is the shrinkage HTY (8.11).
+    the groups that count, or gives each a factor. The proximal map is the shrinkage HTY (8.11).
     """
 
     def __init__(

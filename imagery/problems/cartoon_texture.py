@@ -19,17 +19,24 @@ class CartoonTexture(Model):
     """``min ‖∇u‖₁ + τ·‖v‖₋₁,∞`` subject to ``u + v = f``, where the norm is the least ``max |g|`` with ``v = ∇ᵀg``.
 
     With ``radius`` instead of ``tau`` the norm is bounded by it. The constraint eliminates ``u``, and ``y = ∇u``
-    and ``h = g`` are split off, which makes the ``g`` step one cosine solve.
+    and ``h = g`` are split off, which makes the ``g`` step one cosine solve. ``edge_cost`` (H, W) weights
+    the variation pixel by pixel.
     """
 
     fastest = PPA()
-    tol = 1e-3
 
     def __init__(
-        self, image: Array, *, tau: float | None = None, radius: float = 0.0, isotropic: bool = True
+        self,
+        image: Array,
+        *,
+        tau: float | None = None,
+        radius: float = 0.0,
+        isotropic: bool = True,
+        edge_cost: Array | None = None,
     ) -> None:
         self.data, self.tau, self.radius, self.axes = image, tau, radius, coupled_axes(isotropic)
-        self.gradient, self.prior = Gradient(image.shape), total_variation(1.0, isotropic)
+        self.gradient, self.prior = Gradient(image.shape), total_variation(1.0, isotropic, edge_cost)
+        self.tol = 1e-3 if edge_cost is None else 3e-3  # what is left after that lies on the free edges
         self.laplacian = FieldLaplacian(self.gradient)
         self.texture_term: Function = (
             MagnitudeBall(radius, self.axes) if tau is None else MaxMagnitude(tau, self.axes)

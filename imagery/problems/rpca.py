@@ -16,8 +16,8 @@ from imagery.solvers.problem import Shortcuts
 from imagery.solvers.state import Prediction, ratio
 
 _GROWTH = 1.5
-# Thresholds τ/β, as shares of the mean entry.
-_HASTY_THRESHOLD, _STEADY_THRESHOLD = 1 / 60, 1 / 10
+# Thresholds τ/β, as shares of the mean entry: the two at which a growing β ends, and that of a constant β.
+_HASTY_THRESHOLD, _PATIENT_THRESHOLD, _STEADY_THRESHOLD = 1 / 60, 1 / 25, 1 / 8
 
 
 class RobustPCA(Model):
@@ -41,7 +41,7 @@ class RobustPCA(Model):
         self.first_threshold = max(float(matrix.max()), -float(matrix.min())) / 2 or 1.0
         # A high β wins the first digits quickly and the later ones slowly, which only float64 asks for.
         hasty = matrix.dtype == np.float32
-        last = (_HASTY_THRESHOLD if hasty else _STEADY_THRESHOLD) * self.mean_size
+        last = (_HASTY_THRESHOLD if hasty else _PATIENT_THRESHOLD) * self.mean_size
         steps = max(1, round(math.log(self.first_threshold / last, _GROWTH)))
         self.fastest = PPA(
             relaxation=1.3 if hasty else 1.6, growth=_GROWTH, growth_steps=steps, adaptive=hasty

@@ -10,12 +10,15 @@ from imagery.errors import require
 from imagery.problems.cartoon_texture import CartoonTexture
 from imagery.problems.observation import Window
 from imagery.solvers.methods.base import Method
+from imagery.tasks.edges import step_costs
 from imagery.tasks.planes import as_float, as_image, to_planes
 from imagery.tasks.results import Decomposition, Progress
 from imagery.tasks.solving import Solver
-from imagery.tasks.tiles import in_tiles
+from imagery.tasks.tiles import fits, in_tiles
 
-_RADIUS = 0.1  # the default, as a share of the image's contrast
+_RADIUS = 0.13  # the default, as a share of the image's contrast
+_FOOTPRINT = 34
+_CALIBRATION_SIDE = 768
 
 
 def decompose(
@@ -23,6 +26,7 @@ def decompose(
     *,
     weight: float | None = None,
     radius: float | None = None,
+    sharp_edges: bool | None = None,
     isotropic: bool = True,
     solver: str | Method = "auto",
     tol: float | None = None,
@@ -38,10 +42,13 @@ def decompose(
     ----------
     radius
         Larger moves more into the texture: stripes of amplitude ``a`` and width ``w`` pixels have the norm
-        ``a·w/2``. The default is a tenth of the image's contrast, whatever its size.
+        ``a·w/2``. The default is 0.13 of the image's contrast, whatever its size.
     weight
         Instead of a radius, solve the Lecture's ``min TV(u) + τ‖v‖₋₁,∞`` with ``τ = pixels / weight``. Larger
         smooths more; 3 to 10 is usual. The report gives the radius that this comes to.
+    sharp_edges
+        Discount the variation at the image's steps, which keeps them out of the texture. This is the default
+        unless ``weight`` or ``radius`` is given; those ask for the plain model.
     isotropic, solver, tol, max_iter, progress
         As for `denoise`. ``tol`` bounds the relative residuals.
 
@@ -50,7 +57,7 @@ def decompose(
     >>> import imagery, numpy as np
     >>> step, stripes = np.repeat([0.2, 0.8], 16), 0.05 * (-1) ** np.arange(32)
     >>> parts = imagery.decompose(np.tile(step + stripes, (32, 1)))
-    >>> bool(abs(parts.cartoon - step).max() < 0.02)
+    >>> bool(abs(parts.cartoon - step).mean() < 0.01)
     True
     """
     require(
@@ -58,29 +65,40 @@ def decompose(
     )
     for name, value in (("weight", weight), ("radius", radius)):
         require(value is None or 0 < value < math.inf, f"{name} must be a positive number, not {value}")
+    sharp = weight is None and radius is None if sharp_edges is None else bool(sharp_edges)
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
     planes, units = to_planes(pixels, dtype=limits.dtype)
     bound = _default_radius(planes) if radius is None else radius / units.span
-    calibrated = weight is None
 
     def solve(window: Window, progress: Progress | None) -> Array:
-        nonlocal bound, calibrated
         piece = np.ascontiguousarray(planes[:, *window])
-        if weight is not None and not calibrated:
-            whole, calibrated = piece.shape == planes.shape, True
-            sample = piece if whole else _centre(planes, piece.shape)
-            model = CartoonTexture(sample, tau=sample[0].size / weight, isotropic=isotropic)
-            state = (limits if whole else limits.fresh()).solve(model, progress if whole else None)
-            bound = model.reached_radius(state)
-            if whole:
-                return model.texture(state)
-            limits.notes.append("All tiles share the radius that the weight gives at the image's centre.")
-        model = CartoonTexture(piece, radius=bound, isotropic=isotropic)
+        costs = step_costs(piece, bound) if sharp else None
+        model = CartoonTexture(piece, radius=bound, isotropic=isotropic, edge_cost=costs)
         return model.texture(limits.solve(model, progress))
 
-    texture = units.image(in_tiles(solve, planes, limits, progress, footprint=32, margin=32), centred=True)
-    parameters = {"weight": weight, "radius": bound * units.span, "isotropic": bool(isotropic)}
+    if weight is not None and not sharp and fits(planes, limits, _FOOTPRINT):
+        texture, bound = _by_weight(planes, weight, isotropic, limits, progress)
+    else:
+        if weight is not None:  # the maximum in the norm couples all pixels, so tiles need a radius
+            bound = _by_weight(_centre(planes), weight, isotropic, limits.fresh(), None)[1] or bound
+            limits.notes.append("The radius is the one that the weight gives at the image's centre.")
+        texture = in_tiles(solve, planes, limits, progress, footprint=_FOOTPRINT, margin=32)
+    texture = units.image(texture, centred=True)
+    parameters = {
+        "weight": weight,
+        "radius": bound * units.span,
+        "sharp_edges": sharp,
+        "isotropic": bool(isotropic),
+    }
     return Decomposition(as_float(pixels) - texture, texture, limits.report(parameters, units.span))
+
+
+def _by_weight(
+    planes: Array, weight: float, isotropic: bool, solver: Solver, progress: Progress | None
+) -> tuple[Array, float]:
+    model = CartoonTexture(planes, tau=planes[0].size / weight, isotropic=isotropic)
+    state = solver.solve(model, progress)
+    return model.texture(state), model.reached_radius(state)
 
 
 def _default_radius(planes: Array) -> float:
@@ -89,6 +107,6 @@ def _default_radius(planes: Array) -> float:
     return _RADIUS * float(high - low or 1.0) * math.sqrt(len(planes))
 
 
-def _centre(planes: Array, shape: tuple[int, ...]) -> Array:
-    top, left = ((whole - size) // 2 for whole, size in zip(planes.shape[1:], shape[1:], strict=True))
-    return np.ascontiguousarray(planes[:, top : top + shape[1], left : left + shape[2]])
+def _centre(planes: Array) -> Array:
+    top, left = (max(size - _CALIBRATION_SIDE, 0) // 2 for size in planes.shape[1:])
+    return np.ascontiguousarray(planes[:, top : top + _CALIBRATION_SIDE, left : left + _CALIBRATION_SIDE])

@@ -15,6 +15,15 @@ WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take
 _TILE_SIDE = 1024
 
 
+def _bytes_per_pixel(planes: Array, solver: Solver, footprint: int) -> int:
+    return footprint * (1 if solver.method is None else 2) * len(planes) * planes.itemsize
+
+
+def fits(planes: Array, solver: Solver, footprint: int) -> bool:
+    """Whether one solve can take all of ``planes``, if the default method holds ``footprint`` such arrays."""
+    return _bytes_per_pixel(planes, solver, footprint) * planes[0].size <= WORKING_MEMORY
+
+
 def in_tiles(
     solve: Callable[[Window, Progress | None], Array],
     planes: Array,
@@ -24,16 +33,15 @@ def in_tiles(
     footprint: int,
     margin: int,
 ) -> Array:
-    """Call ``solve`` on the whole of ``planes`` if it fits in the working memory, else on tiles.
+    """Call ``solve`` on the whole of ``planes`` if it `fits`, else on tiles.
 
-    ``footprint`` is how many arrays of the data's size the default method holds, and ``margin`` how many
-    pixels the effect of a cut reaches. Neighbouring tiles overlap by three margins and fade into each other
-    over the middle one.
+    ``margin`` is how many pixels the effect of a cut reaches. Neighbouring tiles overlap by three margins and
+    fade into each other over the middle one.
     """
-    pixel = footprint * (1 if solver.method is None else 2) * len(planes) * planes.itemsize
-    if pixel * planes[0].size <= WORKING_MEMORY:
+    if fits(planes, solver, footprint):
         return solve((slice(None), slice(None)), progress)
-    side = max(min(_TILE_SIDE, math.isqrt(WORKING_MEMORY // pixel)), 8 * margin)
+    affordable = math.isqrt(WORKING_MEMORY // _bytes_per_pixel(planes, solver, footprint))
+    side = max(min(_TILE_SIDE, affordable), 8 * margin)
     tiles = list(itertools.product(*(_cuts(size, side, margin) for size in planes.shape[1:])))
     result = np.zeros_like(planes)
     for index, ((rows, down), (columns, across)) in enumerate(tiles):

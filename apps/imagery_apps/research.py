@@ -1,9 +1,153 @@
-"""The commands for researchers."""
+"""The commands ``solvers`` and ``compare-solvers``."""
+
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from imagery.errors import ImageryError, require
+from imagery_apps import console
+from imagery_apps.options import Blur, MaxIter, Overwrite, Prior, Quiet, ReportPath, Tol, Version, Weight
+
+_LARGEST_SIDE = 1024
+_USUAL = "ppa,hty,admm,primal-dual"
 
 
-def solvers() -> None:
-    """List the solvers."""
+def solvers(version: Version = False) -> None:
+    """List the solvers, with their sources, conditions and options."""
+    from imagery.solvers.catalogue import METHODS
+
+    for name, method in METHODS.items():
+        options = ", ".join(
+            f"{field.name}={'auto' if field.default is None else field.default}" for field in fields(method)
+        )
+        console.say(f"{name:16} {method.source}")
+        for label, text in (("fits", method.shape), ("converges", method.conditions), ("options", options)):
+            console.say(f"    {label:12} {text}")
+    console.say("Choose one with --solver NAME[:OPTION=VALUE,...]; `auto` takes the fastest for the model.")
+    console.say("A penalty for each constraint is written penalty=10/100.")
 
 
-def compare_solvers() -> None:
-    """Compare solvers."""
+def compare_solvers(
+    image: Annotated[Path, Argument(metavar="IMAGE", help="The damaged image.")],
+    *,
+    solver: Annotated[
+        list[str] | None,
+        Option(
+            "--solver",
+            "--solvers",
+            metavar="NAME[:OPTION=VALUE],...",
+            help=f"May be repeated, or `all`. Default: {_USUAL}.",
+        ),
+    ] = None,
+    blur: Blur = None,
+    mask: Annotated[
+        Path | None, Option("--mask", "-m", metavar="MASK", help="Its marked pixels are missing.")
+    ] = None,
+    decompose: Annotated[bool, Option("--decompose", help="Compare on cartoon-texture instead.")] = False,
+    prior: Annotated[Prior, Option(metavar="tv|tgv", help="The convex prior.")] = Prior.TV,
+    weight: Weight = None,
+    tol: Tol = None,
+    max_iter: MaxIter = 1000,
+    reference: Annotated[
+        Path | None, Option(metavar="TRUTH", help="Measure SNR against this. Default: the solution.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", "--plot", metavar="FILE.png", help="Default: NAME_solvers.png beside the image."
+        ),
+    ] = None,
+    report: ReportPath = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+    version: Version = False,
+) -> None:
+    """Plot several solvers' objective and SNR against time.
+
+    The model is denoising, or what --blur, --mask and --decompose make it.
+    """
+    from imagery.batch.jobs import watching_compiler
+    from imagery.io.atomic import check_target
+    from imagery.io.images import read_image
+    from imagery.io.kernels import read_kernel
+    from imagery.io.masks import read_mask
+    from imagery.plots.figures import save_figure
+    from imagery.plots.races import race_figure
+    from imagery.tasks import comparison
+    from imagery.tasks.solving import Solver
+    from imagery.tasks.tiles import centre
+    from imagery_apps.reports import write_json
+    from imagery_apps.running import Display
+
+    require(prior != Prior.NONLOCAL, "solvers are compared on a convex model; choose --prior tv or tgv")
+    require(not (decompose and (blur or mask)), "--decompose takes no --blur or --mask")
+    names, limits = _solver_names(solver or [_USUAL]), Solver(tol=tol, max_iter=max_iter)
+    plot = output or image.with_name(f"{image.stem}_solvers.png")
+    require(
+        plot.suffix.lower() in (".png", ".jpg", ".pdf", ".svg"), "the plot is a .png, .jpg, .pdf or .svg file"
+    )
+    for target in filter(None, (plot, report)):
+        require(
+            target.resolve() not in [path.resolve() for path in (image, mask, reference) if path],
+            f"{target}: is an input; choose another name",
+        )
+        check_target(target, overwrite=overwrite)
+
+    pixels = read_image(image).pixels
+    truth = read_image(reference).pixels if reference else None
+    if truth is not None and truth.shape != pixels.shape:
+        raise ImageryError(
+            f"{reference}: has the shape {truth.shape}, but {image} has {pixels.shape}; give its truth"
+        )
+    window = centre(pixels.shape, _LARGEST_SIDE)
+    if max(pixels.shape[:2]) > _LARGEST_SIDE:
+        console.note(f"comparing on the middle of the image, at most {_LARGEST_SIDE} pixels a side")
+    missing, kernel = (
+        read_mask(mask, pixels.shape)[window] if mask else None,
+        read_kernel(blur) if blur else None,
+    )
+    with console.progress_bar(image.name, quiet=quiet) as show, watching_compiler(Display(show, quiet=quiet)):
+        if decompose:
+            course = comparison.decomposition_course(pixels[window], weight, limits)
+        else:
+            course = comparison.restoration_course(
+                pixels[window], missing, kernel, weight, str(prior), limits
+            )
+        laps = comparison.race(course, names, limits, None if truth is None else truth[window], show)
+
+    label = f"SNR against the {'truth' if reference else 'solution'} (dB)"
+    save_figure(race_figure(laps, f"{image.name}: {course.name}", label), plot, overwrite=overwrite)
+    if report:
+        runs = [{"solver": lap.solver, "report": lap.report.to_dict(), "snr": lap.snr} for lap in laps]
+        write_json(
+            report,
+            "compare-solvers",
+            {"image": str(image), "model": course.name, "runs": runs},
+            overwrite=overwrite,
+        )
+    if not quiet:
+        width = max(map(len, [*names, "solver"]))
+        console.say(f"{'solver':{width}}  iterations  seconds     objective  SNR (dB)")
+        for lap in laps:
+            run = lap.report
+            console.say(
+                f"{lap.solver:{width}}  {run.iterations:10}  {run.seconds:7.3f}  {run.objective:12.6g}  {lap.snr[-1]:8.2f}"
+                + ("" if run.converged else "  not converged")
+            )
+        console.say(f"wrote {plot}")
+
+
+def _solver_names(texts: list[str]) -> list[str]:
+    """Split lists of solvers at the commas that start a solver's name, not at those between its options."""
+    from imagery.solvers.catalogue import METHODS, parse
+
+    known = "|".join(["auto", "all", *METHODS])
+    names = [name.strip() for text in texts for name in re.split(rf",(?=\s*(?:{known})\s*(?:[:,]|$))", text)]
+    every = [name for name in METHODS if name != "alm"]
+    names = [each for name in names for each in (every if name == "all" else [name])]
+    for name in names:
+        parse(name)
+    return names

@@ -156,6 +156,13 @@ def decompose(
     files: Files,
     radius: Annotated[float | None, number_option("The texture's norm: larger moves more into it.")] = None,
     weight: Weight = None,
+    sharp_edges: Annotated[
+        bool | None,
+        Option(
+            "--sharp-edges/--no-sharp-edges",
+            help="Keep steps out of the texture. Default: yes, unless --radius or --weight is given.",
+        ),
+    ] = None,
     anisotropic: Anisotropic = False,
     solving: Solving,
     running: Running,
@@ -168,6 +175,12 @@ def decompose(
     from imagery.batch.treatments import Decompose
     from imagery_apps.image_runs import run_images
 
-    settings = {"weight": weight, "radius": radius, "isotropic": not anisotropic, **asdict(solving)}
+    settings = {
+        "weight": weight,
+        "radius": radius,
+        "sharp_edges": sharp_edges,
+        "isotropic": not anisotropic,
+        **asdict(solving),
+    }
     layout = Layout({"cartoon": "_cartoon", "texture": "_texture"})
     run_images("decompose", Decompose(settings), images, layout, files, running, settings)

@@ -1,7 +1,7 @@
 """What a run did, as data."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 REPORT_VERSION = 1
@@ -46,6 +46,11 @@ class Report:
     history: tuple[Record, ...] = field(repr=False)
     seconds: float
     notes: tuple[str, ...] = ()
+
+    def rescaled(self, unit: float) -> "Report":
+        """Return the report with every objective multiplied by ``unit``."""
+        history = tuple(replace(record, objective=unit * record.objective) for record in self.history)
+        return replace(self, objective=unit * self.objective, history=history)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report in types that `json.dumps` takes, with a ``version`` field."""

@@ -14,7 +14,7 @@ from imagery.tasks.edges import step_costs
 from imagery.tasks.planes import as_float, as_image, to_planes
 from imagery.tasks.results import Decomposition, Progress
 from imagery.tasks.solving import Solver
-from imagery.tasks.tiles import fits, in_tiles
+from imagery.tasks.tiles import centre, fits, in_tiles
 
 _RADIUS = 0.13  # the default, as a share of the image's contrast
 _FOOTPRINT = 34
@@ -68,7 +68,7 @@ def decompose(
     sharp = weight is None and radius is None if sharp_edges is None else bool(sharp_edges)
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
     planes, units = to_planes(pixels, dtype=limits.dtype)
-    bound = _default_radius(planes) if radius is None else radius / units.span
+    bound = default_radius(planes) if radius is None else radius / units.span
 
     def solve(window: Window, progress: Progress | None) -> Array:
         piece = np.ascontiguousarray(planes[:, *window])
@@ -80,7 +80,16 @@ def decompose(
         texture, bound = _by_weight(planes, weight, isotropic, limits, progress)
     else:
         if weight is not None:  # the maximum in the norm couples all pixels, so tiles need a radius
-            bound = _by_weight(_centre(planes), weight, isotropic, limits.fresh(), None)[1] or bound
+            bound = (
+                _by_weight(
+                    np.ascontiguousarray(planes[:, *centre(planes.shape[1:], _CALIBRATION_SIDE)]),
+                    weight,
+                    isotropic,
+                    limits.fresh(),
+                    None,
+                )[1]
+                or bound
+            )
             limits.notes.append("The radius is the one that the weight gives at the image's centre.")
         texture = in_tiles(solve, planes, limits, progress, footprint=_FOOTPRINT, margin=32)
     texture = units.image(texture, centred=True)
@@ -101,12 +110,7 @@ def _by_weight(
     return model.texture(state), model.reached_radius(state)
 
 
-def _default_radius(planes: Array) -> float:
+def default_radius(planes: Array) -> float:
     step = max(1, math.isqrt(planes[0].size // 2**16)) | 1
     low, high = np.quantile(planes[:, ::step, ::step], [0.005, 0.995])
     return _RADIUS * float(high - low or 1.0) * math.sqrt(len(planes))
-
-
-def _centre(planes: Array) -> Array:
-    top, left = (max(size - _CALIBRATION_SIDE, 0) // 2 for size in planes.shape[1:])
-    return np.ascontiguousarray(planes[:, top : top + _CALIBRATION_SIDE, left : left + _CALIBRATION_SIDE])

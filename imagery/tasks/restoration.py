@@ -160,7 +160,7 @@ def inpaint(
     True
     """
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
-    missing = _missing(pixels, mask)
+    missing = missing_pixels(pixels, mask)
     exact = kernel is None and noise is None and not sigma and not weight
     if exact and not missing.any():
         warnings.warn("the mask marks no pixel, so the image is unchanged", ImageryWarning, stacklevel=2)
@@ -168,7 +168,7 @@ def inpaint(
     return _restore(pixels, known, kernel, weight, prior, noise, sigma, isotropic, border, limits, progress)
 
 
-def _missing(image: Array, mask: ArrayLike) -> Array:
+def missing_pixels(image: Array, mask: ArrayLike) -> Array:
     marked = real_array(mask, "the mask")
     if marked.ndim not in (2, 3) or marked.shape[:2] != image.shape[:2]:
         raise ImageryError(f"the mask has the shape {marked.shape}, but the image needs {image.shape[:2]}")

@@ -68,15 +68,12 @@ class Solver:
             parameters={**parameters, **main.parameters},
             iterations=max(report.iterations for report in reports),
             converged=all(report.converged for report in reports),
-            objective=objective_unit * sum(report.objective for report in reports),
+            objective=sum(report.objective for report in reports),
             residuals=Residuals(*np.max([report.residuals or (0, 0) for report in reports], axis=0).tolist()),
             duality_gap=max(gaps, default=None),
-            history=tuple(
-                replace(record, objective=objective_unit * record.objective) for record in main.history
-            ),
             seconds=time.perf_counter() - self._began,
             notes=tuple(dict.fromkeys([*main.notes, *self.notes])),
-        )
+        ).rescaled(objective_unit)
 
 
 class _Gauge:

@@ -22,6 +22,7 @@ _LEAST_SIGMA = 1e-3  # deblurring has no stable answer without noise; 8-bit roun
 _NOISY = 0.02  # the level from which the samples between impulses are denoised too
 _IMPULSE_WEIGHT = 0.7
 _WHOLE_IMAGE = 2**19  # pixels up to which convex inpainting does not look for the holes first
+_FEWEST_PIXELS = 64
 _MARGIN = 32
 
 
@@ -43,7 +44,7 @@ class Stages:
             return self._without_impulses(observed, progress)
         if observed.noise == "exact":
             return self._fill(observed, progress)
-        noise, weight = self._levels(observed)
+        noise, weight = self.levels(observed)
         if weight == 0:
             return (
                 observed.data
@@ -56,11 +57,16 @@ class Stages:
             return self._in_tiles(observed, weight, noise.sigma, progress)
         return self._nonlocal_denoised(observed, noise, weight, progress)
 
-    def _levels(self, observed: Observation) -> tuple[Noise, float]:
+    def levels(self, observed: Observation) -> tuple[Noise, float]:
         """Return the noise, for Poisson noise at the mean brightness, and the prior's weight."""
         data, known, sigma = observed.data, observed.known, self.sigma
         if self.weight is not None and self.prior != "nonlocal":
             return Noise(sigma or 0.0), self.weight
+        if sigma is None and data[0].size < _FEWEST_PIXELS:
+            self.solver.notes.append(
+                "The image is too small to tell noise from content; give sigma or weight."
+            )
+            sigma = 0.0
         if observed.noise == "poisson":
             sigma = math.sqrt(poisson.estimate_gain(data, known)) if sigma is None else sigma
             noise = Noise(sigma * math.sqrt(observed.mean))
@@ -79,30 +85,38 @@ class Stages:
         self.chosen.update(sigma=noise.sigma if sigma is None else sigma, weight=weight)
         return noise, weight
 
+    def model(
+        self, observed: Observation, weight: float, *, on_canvas: bool = False
+    ) -> Denoising | Deblurring:
+        """The convex model. Plain TV without a blur needs no canvas, unless the caller does."""
+        if self.kernel is None and self.prior != "tgv" and not self.periodic and not on_canvas:
+            return Denoising(observed, weight, self.isotropic)
+        canvas = Canvas(observed, self.kernel, self.periodic)
+        return (SecondOrder if self.prior == "tgv" else Deblurring)(canvas, weight, self.isotropic)
+
     def _solve(
         self, observed: Observation, weight: float, sigma: float | None, progress: Progress | None
     ) -> Array:
         """Solve the convex model on one piece and, given the noise level ``sigma``, refine it."""
-        tol = _PILOT_TOL if self.prior == "nonlocal" else None
-        if self.kernel is None and self.prior != "tgv" and sigma is None and not self.periodic:
-            simple = Denoising(observed, weight, self.isotropic)
-            return simple.image(self.solver.solve(simple, progress, default_tol=tol))
-        canvas = Canvas(observed, self.kernel, self.periodic)
-        model = (SecondOrder if self.prior == "tgv" else Deblurring)(canvas, weight, self.isotropic)
-        convex_share = 1.0 if sigma is None else 0.2
-        x = model.on_canvas(self.solver.solve(model, part(progress, 0, convex_share), default_tol=tol))
-        if sigma is not None:
-            from imagery.tasks.refinement import refine_restored
+        model, tol = (
+            self.model(observed, weight, on_canvas=sigma is not None),
+            _PILOT_TOL if self.prior == "nonlocal" else None,
+        )
+        state = self.solver.solve(model, part(progress, 0, 1 if sigma is None else 0.2), default_tol=tol)
+        if sigma is None or isinstance(model, Denoising):
+            return model.image(state)
+        from imagery.tasks.refinement import refine_restored
 
-            step, known = DataStep(canvas), canvas.observation.known
-            x = refine_restored(
-                x.astype(np.float32, copy=False),
-                lambda point, penalty: step(point, penalty * observed.curvature),
-                sigma,
-                None if known is None else ~known,
-                part(progress, convex_share, 1),
-            )
-        return x[:, *canvas.window]
+        start, step, known = model.on_canvas(state), DataStep(model.canvas), model.canvas.observation.known
+        del state  # frees the method's arrays
+        refined = refine_restored(
+            start.astype(np.float32, copy=False),
+            lambda point, penalty: step(point, penalty * observed.curvature),
+            sigma,
+            None if known is None else ~known,
+            part(progress, 0.2, 1),
+        )
+        return refined[:, *model.canvas.window]
 
     def _in_tiles(
         self, observed: Observation, weight: float, sigma: float | None, progress: Progress | None

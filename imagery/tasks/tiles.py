@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imagery._arrays import Array
+from imagery._arrays import Array, Shape
 from imagery.problems.observation import Window
 from imagery.tasks.results import Progress
 from imagery.tasks.solving import Solver, part
@@ -65,3 +65,9 @@ def _cuts(size: int, side: int, margin: int) -> list[tuple[slice, Array]]:
         weight = (rise if low > 0 else np.ones_like(rise)) - (fall if high < size else 0)
         cuts.append((slice(int(position[0]), int(position[-1]) + 1), weight))
     return cuts
+
+
+def centre(shape: Shape, side: int) -> Window:
+    """The middle of an image, at most ``side`` pixels each way."""
+    top, left = (max(size - side, 0) // 2 for size in shape[:2])
+    return slice(top, top + side), slice(left, left + side)

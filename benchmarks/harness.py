@@ -74,3 +74,27 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     for row in rows:
         cells = (f"{cell:.2f}" if isinstance(cell, float | np.floating) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def curves(path: Path, panels: dict[tuple[str, str, str], dict[str, tuple[Any, Any]]]) -> None:
+    """Draw a row of panels. Each is keyed by (x label, y label, y scale) and has named (x, y) lines."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((3.9 * len(panels), 3.2), layout="constrained")
+    for axes, ((xlabel, ylabel, yscale), lines) in zip(
+        figure.subplots(1, len(panels)), panels.items(), strict=True
+    ):
+        for name, line in lines.items():
+            axes.plot(*line, label=name)
+        axes.set(xlabel=xlabel, ylabel=ylabel, yscale=yscale)
+        axes.grid(alpha=0.3)
+    figure.axes[0].legend(fontsize="small")
+    figure.savefig(path, dpi=80)
+
+
+def gray_frames(path: Path) -> np.ndarray:
+    """Decode a video as 8-bit gray frames."""
+    import av
+
+    with av.open(str(path)) as container:
+        return np.array([frame.to_ndarray(format="gray") for frame in container.decode(video=0)])

@@ -49,13 +49,15 @@ class LeastSquares(Function):
     def gradient(self, x: Array) -> Array:
         return as_working(self.operator.adjoint(self.operator.apply(x) - self.data), x.dtype)
 
-    def prox_into(self, point: Array, step: float, out: Array) -> None:
+    def prox_into(self, point: Array, step: float, out: Array) -> float | None:
         if self._row_spectrum is not None:
             values, vectors = self._row_spectrum
             rotated = vectors.T @ (self.data - self.operator.apply(point))
-            out[...] = point + self.operator.adjoint(vectors @ (rotated / (values + 1 / step)))
-            return
+            scaled_misfit = rotated / (values + 1 / step)
+            out[...] = point + self.operator.adjoint(vectors @ scaled_misfit)
+            return float(scaled_misfit @ scaled_misfit) / (2 * step**2)
         if self._factorised is None or self._factorised[:2] != (step, out.dtype):
             self._factorised = step, out.dtype, normal_equations([self.operator], [1.0], 1 / step, out.dtype)
         out[...] = point
         self._factorised[2].invert(as_working(self._pull + point / step, out.dtype), out)
+        return None

@@ -89,6 +89,7 @@ def test_prox_and_value_agree_with_brute_force(function, model, shape, step, rng
     found, single = function.prox(point, step), function.prox(point.astype(np.float32), step)
     np.testing.assert_allclose(found, x.value, atol=5e-4)
     assert function(found) + np.sum((found - point) ** 2) / (2 * step) == pytest.approx(best, abs=1e-6)
+    assert function.prox_into(point, step, np.empty(shape)) in (None, pytest.approx(function(found)))
     assert single.dtype == np.float32
     np.testing.assert_allclose(single, found, atol=1e-4)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from imagery._arrays import Array
 from imagery.errors import ImageryWarning
-from imagery.tasks.background.grid import blur, quantile
+from imagery.tasks.background.grid import blur, complete, quantile
+from imagery.tasks.background.noise import calm_noise
 from imagery.tasks.noise import estimate_sigma
 
 _TILES = 6
@@ -16,22 +17,23 @@ _PAIRS = 12
 _LEAST_TEXTURE = 0.0007
 _LEAST_MATCH = 0.65
 _LEAST_TEXTURED = 0.3
-_LEAST_ANCHORED = 0.3
+_LEAST_ANCHORED = 0.4
 _MUCH_CLOSER = 0.6
 
 
-def warn_if_camera_moves(frames: Array, noise: float) -> None:
-    """Warn if (T, C, h, w) frames, whose noise has the deviation ``noise``, do not show one fixed view."""
-    if _camera_moves(frames, noise):
+def warn_if_camera_moves(frames: Array) -> None:
+    """Warn if (T, C, h, w) frames, with NaN for gaps, do not show one fixed view."""
+    if _camera_moves(frames):
         message = "the camera seems to move, and the model needs a still one; stabilise the video first"
         warnings.warn(message, ImageryWarning, stacklevel=2)
 
 
-def _camera_moves(frames: Array, noise: float) -> bool:
+def _camera_moves(frames: Array) -> bool:
     if min(frames.shape[2:]) < _LEAST_TILE:
         return False
-    noise = min(noise, estimate_sigma(frames[0]))  # measured over time, it holds the motion as well
-    brightness = frames.mean(axis=1)
+    brightness = np.concatenate([complete(frame.mean(axis=0, keepdims=True)) for frame in frames])
+    # Measured over time the noise holds the motion as well, and measured in one frame the finest texture.
+    noise = min(calm_noise(frames), estimate_sigma(brightness[:1]) * np.sqrt(frames.shape[1]))
     early, late = (quantile(half) for half in np.array_split(brightness, 2))
     half = len(frames) // 2
     pairs = [brightness[[time, time + half]] for time in range(0, half, max(half // _PAIRS, 1))]

@@ -10,6 +10,7 @@ from imagery.tasks.background.frames import Layers, Shot
 from imagery.tasks.background.grid import complete
 from imagery.tasks.background.learning import Learnt
 from imagery.tasks.background.lighting import LightMeter
+from imagery.tasks.background.matting import matte
 from imagery.tasks.background.relighting import find_relighting, misfit_is_widespread
 from imagery.tasks.background.scene import Light, rounded
 from imagery.tasks.background.upkeep import UPDATE_EVERY, Upkeep
@@ -47,7 +48,7 @@ class Follower:
             residual = cells - expected
         self._found = self._learnt.segmenter.objects(cells, expected)
         frame = shot.pixels if shot.observed is None else self._filled(shot, light, residual)
-        mask = scene.outline(frame, light, self._found, residual, self._learnt.noise)
+        mask = matte(scene, light, frame, cells, residual, self._found, self._learnt.deviations)
         layers = Layers(frame, scene.render(light, dtype), mask)
         self._count += 1
         if self._count % UPDATE_EVERY == 0:

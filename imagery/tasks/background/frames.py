@@ -64,7 +64,7 @@ class Footage:
         if isinstance(frames, np.ndarray) and frames.ndim not in (3, 4):
             raise ImageryError(f"frames have shape {frames.shape}; pass (T, H, W) or (T, H, W, C)")
         self._frames = frames
-        self._one_mask = observed is None or getattr(observed, "ndim", 3) < 3
+        self._one_mask = _is_one_mask(observed)
         self._observed = observed
         self.shape: Shape = ()
         self.dtype = np.dtype(np.uint8)
@@ -159,6 +159,12 @@ def stack(shots: Iterable[Shot], most: int, progress: Progress | None = None) ->
 def _too_short(count: int) -> ImageryError:
     held = "only one frame" if count else "no frame"
     return ImageryError(f"there is {held}, so nothing can be seen to move; give two frames or more")
+
+
+def _is_one_mask(observed: Any) -> bool:
+    if isinstance(observed, list | tuple):
+        return bool(observed) and np.ndim(observed[0]) < 2
+    return not np.iterable(observed) or getattr(observed, "ndim", 3) < 3
 
 
 def _checked_mask(mask: Array, shape: Shape) -> Array:

@@ -16,6 +16,8 @@ from imagery._compiled import kernel
 from imagery._threads import run_bands
 
 MOST_CELLS = 140_000
+_NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
+_RELAXATIONS = 4
 
 
 def cell_size(shape: Shape, most_cells: int = MOST_CELLS) -> int:
@@ -139,7 +141,9 @@ def fill_holes(planes: Array) -> Array:
         plane[unknown] = 0
         if unknown.any() and not unknown.all():
             coarse = fill_holes(to_cells(plane[..., None], 2, ~unknown))[0]
-            plane[unknown] = to_pixels(coarse, 2, plane.shape)[unknown]
+            np.copyto(plane, to_pixels(coarse, 2, plane.shape), where=unknown)
+            for _ in range(_RELAXATIONS):
+                np.copyto(plane, cv2.filter2D(plane, -1, _NEIGHBOURS), where=unknown)
     return planes
 
 

@@ -26,12 +26,16 @@ _LEAST_COLOURFULNESS = 0.003
 
 @dataclass(frozen=True)
 class Learnt:
-    """All that streaming needs. ``usual`` is the light of the still, ``noise`` that of a calm cell."""
+    """All that streaming needs.
+
+    ``usual`` is the still's light, ``noise`` the deviation of a calm cell, and ``deviations`` that of each.
+    """
 
     scene: Scene
     segmenter: Segmenter
     usual: Light
     noise: float
+    deviations: Array
     report: Report
 
 
@@ -42,15 +46,16 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
     seen = ~np.isnan(frames[:, 0])
     gains = lighting.find_gains(frames)
     frames /= gains[..., None, None]
+    warn_if_camera_moves(frames)
+    sigma = noise.calm_noise(frames)
     probes = lighting.probe(frames).copy()
 
-    courses, widespread, _ = lighting.find_courses(probes, seen, **solving)
+    courses, widespread, _ = lighting.find_courses(probes, seen, sigma, **solving)
     if widespread.any():
         lighting.level(frames, courses[:, widespread])
     progress(0.2)
 
     plate = fill_holes(quantile(frames))
-    sigma = noise.calm_noise(frames)
     smoothing = noise.smoothing_for(sigma)
     keenness = min(max(sensitivity, 1.0), _MOST_KEENNESS)  # faint objects must stay out of the plate too
     rough = noise.rough_covariance(each(lambda frame: blur(complete(frame, plate), smoothing), frames))
@@ -60,7 +65,6 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
 
     for frame in frames:
         frame[:] = complete(frame, plate)
-    warn_if_camera_moves(frames, sigma)
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for some in (frames[::2], frames):
         changed = each(partial(segmenter.changes, background=plate), some)
@@ -74,7 +78,7 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
     del frames
     progress(0.8)
 
-    courses, _, report = lighting.find_courses(probes, clear & seen, **solving)
+    courses, _, report = lighting.find_courses(probes, clear & seen, sigma, **solving)
     basis = regress(sample.pixels, gains, courses, weights, cell, sample.observed, levels.black)
     if sample.observed is not None:
         for image in basis:
@@ -94,6 +98,7 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
         Segmenter(noise.precision(covariance, sensitivity), smoothing, depth),
         _usual_light(gains, courses),
         sigma,
+        np.sqrt(np.trace(covariance) / len(covariance)),
         replace(report, parameters=report.parameters | parameters),
     )
 

@@ -12,7 +12,7 @@ from imagery.tasks.background.regression import regress
 from imagery.tasks.background.scene import Light
 from imagery.tasks.low_rank import rpca
 
-MOST_COURSES = 4
+_MOST_COURSES = 4
 _PROBES = 2500
 _TOL = 2e-3  # only the courses are kept, and they settle early
 # With τ = 1/√(share·entries), a pattern is cheaper as low rank once it covers that share of the matrix.
@@ -40,7 +40,7 @@ def find_gains(frames: Array) -> Array:
 
 
 def find_courses(
-    probes: Array, clear: Array, weight: float | None, tol: float | None, **solving: Any
+    probes: Array, clear: Array, noise: float, weight: float | None, tol: float | None, **solving: Any
 ) -> tuple[Array, Array, Report]:
     """Solve model (8.2) on those of the frames' `probe` cells that are ``clear``.
 
@@ -63,9 +63,10 @@ def find_courses(
         **solving,
     )
     changes = result.low_rank - result.low_rank.mean(axis=1, keepdims=True)
-    courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :MOST_COURSES]
+    most = min(_MOST_COURSES, len(probes) // 4)
+    courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :most]
     patterns = changes @ courses / math.sqrt(len(probes))
-    kept = np.sqrt(np.mean(patterns**2, axis=0)) > _FAINTEST_COURSE
+    kept = np.sqrt(np.mean(patterns**2, axis=0)) > max(_FAINTEST_COURSE, noise / math.sqrt(len(probes)))
     reach = np.quantile(np.abs(patterns), 2 / 3, axis=0)
     return (
         (courses[:, kept] * math.sqrt(len(probes))).astype(np.float32),

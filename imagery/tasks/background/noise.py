@@ -11,7 +11,7 @@ from imagery._compiled import kernel
 from imagery.tasks.background.grid import blur, quantile
 
 _DEVIATIONS = 2.6
-_RESTLESS_DEVIATIONS = 3.7  # leaves and water stray in patches, which total variation does not remove
+_RESTLESS_DEVIATIONS = 3.3  # leaves and water stray in patches, which total variation does not remove
 _LEAST_BRIGHTNESS = 0.035
 _LEAST_COLOUR = 0.02
 _SMOOTHED_NOISE = 0.015

@@ -11,7 +11,6 @@ import numpy as np
 from imagery.tasks.background.camera import warn_if_camera_moves
 from imagery.tasks.background.frames import Footage, Layers, Sample, stack
 from imagery.tasks.background.grid import cell_size, complete, disc, fill_holes, quantile
-from imagery.tasks.background.noise import calm_noise
 from imagery.tasks.background.scene import in_cells, rounded
 from imagery.tasks.low_rank import rpca
 from imagery.tasks.planes import full_scale
@@ -69,5 +68,5 @@ def _contrast(video: Sample) -> float:
     some = slice(None, None, math.ceil(len(video.pixels) / 32))
     sample = Sample(video.pixels[some], None if video.observed is None else video.observed[some])
     frames, levels = in_cells(sample, cell_size(video.pixels.shape[1:]))
-    warn_if_camera_moves(np.stack([complete(frame) for frame in frames]), calm_noise(frames))
+    warn_if_camera_moves(frames)
     return levels.span

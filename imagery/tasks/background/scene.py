@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from imagery._arrays import Array
 from imagery._compiled import kernel
 from imagery._threads import run_bands
 from imagery.tasks.background.frames import Sample, Shot
-from imagery.tasks.background.grid import blur, disc, each, to_cells, to_pixels
+from imagery.tasks.background.grid import each, to_cells, to_pixels
 
-_RIM = 3  # cells over which blur and compression spread an object's colour
+_UNLIKELY = 102  # of 255: beliefs up to here lie outside the cells of any object
+_FAINT = 0.05
 
 
 class Levels(NamedTuple):
@@ -92,16 +92,10 @@ class Scene:
         rates = to_pixels(rates / max(1.0, float(light.gains.max())), self.cell, frame.shape)
         self._run(_absorb, light, _rows(frame), np.ascontiguousarray(rates))
 
-    def outline(self, frame: Array, light: Light, found: Array, residual: Array, noise: float) -> Array:
-        """Enlarge the cells ``found`` to a mask whose border runs where the pixels themselves change."""
-        if not found.any():
-            return np.zeros(frame.shape[:2], bool)
-        contrast = cv2.dilate(np.abs(residual).mean(axis=0), disc(_RIM)) * self.levels.span
-        belief = cv2.convertScaleAbs(blur(found.astype(np.float32), _RIM / 2), alpha=255)
-        mask = np.ascontiguousarray(to_pixels(belief, self.cell, frame.shape))
-        doubt = np.float32((5 * noise + 0.03) * self.levels.span)
-        self._run(_sharpen, light, _rows(frame), contrast, self.cell, doubt, mask)
-        return mask.view(bool)
+    def decide(self, frame: Array, light: Light, nearby: Array, slack: Array, beliefs: Array) -> None:
+        """Turn ``beliefs`` (0 to 255) into 0 or 1, given the colours and residuals of objects ``nearby``."""
+        faint = _FAINT * self.levels.span
+        self._run(_decide, light, _rows(frame), nearby, slack, self.cell, faint, beliefs)
 
     def _run(self, rows_kernel: Callable[..., None], light: Light, *arguments: object) -> None:
         count, height, width, _ = self.basis.shape
@@ -161,26 +155,37 @@ def _absorb(start: int, stop: int, lit: _Lit, frame: Array, rates: Array) -> Non
 
 
 @kernel
-def _sharpen(
-    start: int, stop: int, lit: _Lit, frame: Array, contrast: Array, cell: int, doubt: float, mask: Array
+def _decide(
+    start: int,
+    stop: int,
+    lit: _Lit,
+    frame: Array,
+    nearby: Array,
+    slack: Array,
+    cell: int,
+    faint: float,
+    mask: Array,
 ) -> None:
-    """Decide each pixel of ``mask``, from 0 (surely not) to 255 (surely), as 0 or 1."""
-    row = np.empty(frame.shape[1], np.float32)
-    channels = row.size // mask.shape[1]
+    row, channels = np.empty(frame.shape[1], np.float32), nearby.shape[1]
     for y in range(start, stop):
-        beliefs, undecided = mask[y], False
+        beliefs, lighted = mask[y], False
         for x in range(beliefs.size):
-            undecided |= beliefs[x] != 0
-        if not undecided:
-            continue
-        _light_row(lit, y, row)
-        for x in range(beliefs.size):
-            if beliefs[x] == 255:
-                beliefs[x] = 1
-            elif beliefs[x]:
-                change = 0.0
-                for i in range(x * channels, (x + 1) * channels):
-                    change += abs(frame[y, i] - row[i]) / channels
-                full = contrast[y // cell, x // cell]
-                verdict = min(max((change - 0.2 * full) / (0.2 * (full + doubt)), -1), 1)
-                beliefs[x] = beliefs[x] / 255 + verdict / 2 > 0.5
+            if beliefs[x] <= _UNLIKELY or beliefs[x] == 255:
+                beliefs[x] = beliefs[x] == 255
+                continue
+            if not lighted:
+                _light_row(lit, y, row)
+                lighted = True
+            along, squared, apart, usual = 0.0, 1e-30, 0.0, 0.0
+            for channel in range(channels):
+                i = x * channels + channel
+                change, their_change = frame[y, i] - row[i], nearby[1, channel, y // cell, x // cell]
+                towards = nearby[0, channel, y // cell, x // cell] - row[i]
+                along += change * towards / channels
+                squared += towards * towards / channels
+                apart += (change - their_change) ** 2
+                usual += their_change**2
+            contrast, doubt = np.sqrt(squared), slack[y // cell, x // cell]
+            needed = contrast / 2 + min(doubt, contrast / 5)
+            verdict = (abs(along) / contrast - needed) / (0.1 * (contrast + faint) + doubt)
+            beliefs[x] = 9 * apart < usual or beliefs[x] / 255 + min(max(verdict, -1), 1) / 2 > 0.5

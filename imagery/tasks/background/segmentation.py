@@ -1,5 +1,6 @@
 """Decide which cells of a frame have changed, and which of those are objects."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -15,7 +16,7 @@ _STRONGEST_EVIDENCE = 3.0
 _OUTLINE_COST = 1.5
 _COST_ALONG_EDGES = 0.4
 _CLEAR_EDGE = 0.2
-_GAP = 4
+_GAP = 0.0145  # of the frame's side
 _HOLE_SHARE = 0.005
 
 
@@ -58,10 +59,11 @@ def _regions(lengths: Array, residual: Array) -> Array:
 
 def solid(found: Array, hole_share: float = _HOLE_SHARE) -> Array:
     """Bridge the gaps and fill the holes where an object happens to match what is behind it."""
-    padded = np.pad(found.view(np.uint8), 2 * _GAP)
-    closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, disc(_GAP))
+    gap = max(round(_GAP * math.sqrt(found.size)), 1)
+    padded = np.pad(found.view(np.uint8), 2 * gap)
+    closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, disc(gap))
     borders, nesting = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     for index, border in enumerate(borders):
         if nesting[0, index, 3] >= 0 and cv2.contourArea(border) < hole_share * found.size:
             cv2.drawContours(closed, [border], 0, 1, cv2.FILLED)
-    return closed[2 * _GAP : -2 * _GAP, 2 * _GAP : -2 * _GAP] > 0
+    return closed[2 * gap : -2 * gap, 2 * gap : -2 * gap] > 0

@@ -1,7 +1,6 @@
-"""Plain NumPy methods for ``min TV(x) + τ/2·‖SKx − f‖²`` with a periodic border.
+"""Plain NumPy methods, which share no code with the library. Each yields its iterates without end.
 
-They are the baselines of HTY §8.2 and Lecture §3, and share no code with the library. Each yields its
-iterates without end.
+Most are the baselines of HTY §8.2 and Lecture §3, for ``min TV(x) + τ/2·‖SKx − f‖²`` with a periodic border.
 """
 
 from dataclasses import dataclass
@@ -104,3 +103,31 @@ def twist(model, least_eigenvalue=1e-4):
         candidate = (1 - alpha) * previous + (alpha - beta) * x + beta * shrunk
         previous, x = x, candidate if model.objective(candidate) <= model.objective(x) else shrunk
         yield x
+
+
+def reflecting_gradient(x):
+    return np.stack([np.diff(x, axis=0, append=x[-1:]), np.diff(x, axis=1, append=x[:, -1:])])
+
+
+def reflecting_adjoint(y):
+    return -np.diff(y[0, :-1], axis=0, prepend=0, append=0) - np.diff(
+        y[1, :, :-1], axis=1, prepend=0, append=0
+    )
+
+
+def cartoon_admm(image, radius, relaxation):
+    """The library's splitting of ``min TV(f − ∇ᵀg)`` over ``|g| ≤ radius``, with its penalties."""
+    D, Dt, (first, second) = reflecting_gradient, reflecting_adjoint, (28, 0.55 / radius)
+    down, across = (4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in image.shape)
+    gain = first / (first * (down[:, None] + across) ** 2 + second)
+    edges = slopes = D(image)
+    g, along, within = (np.zeros_like(edges) for _ in range(3))
+    while True:
+        y = relaxation * shrink(slopes + along, 1 / first) + (1 - relaxation) * slopes
+        h = relaxation * (g + within - shrink(g + within, radius)) + (1 - relaxation) * g
+        centre = h - within
+        g = centre + D(fft.idctn(gain * fft.dctn(Dt(edges - y + along - D(Dt(centre))))))
+        cartoon = image - Dt(g)
+        slopes = D(cartoon)
+        along, within = along + slopes - y, within + g - h
+        yield cartoon

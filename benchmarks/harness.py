@@ -76,7 +76,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def curves(path: Path, panels: dict[tuple[str, str, str], dict[str, tuple[Any, Any]]]) -> None:
+def curves(name: str, panels: dict[tuple[str, str, str], dict[str, tuple[Any, Any]]]) -> None:
     """Draw a row of panels. Each is keyed by (x label, y label, y scale) and has named (x, y) lines."""
     from matplotlib.figure import Figure
 
@@ -84,12 +84,12 @@ def curves(path: Path, panels: dict[tuple[str, str, str], dict[str, tuple[Any, A
     for axes, ((xlabel, ylabel, yscale), lines) in zip(
         figure.subplots(1, len(panels)), panels.items(), strict=True
     ):
-        for name, line in lines.items():
-            axes.plot(*line, label=name)
+        for label, line in lines.items():
+            axes.plot(*line, label=label)
         axes.set(xlabel=xlabel, ylabel=ylabel, yscale=yscale)
         axes.grid(alpha=0.3)
     figure.axes[0].legend(fontsize="small")
-    figure.savefig(path, dpi=80)
+    figure.savefig(result_path(name), dpi=80)
 
 
 def gray_frames(path: Path) -> np.ndarray:
@@ -98,3 +98,23 @@ def gray_frames(path: Path) -> np.ndarray:
 
     with av.open(str(path)) as container:
         return np.array([frame.to_ndarray(format="gray") for frame in container.decode(video=0)])
+
+
+def resized(image: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Resample an 8-bit image."""
+    return np.asarray(Image.fromarray(image).resize((width, height), Image.Resampling.BICUBIC))
+
+
+def run_parts(description: str | None, parts: dict[str, Callable[[Path], None]]) -> None:
+    """The command line of a benchmark in several parts, each of which takes the data folder."""
+    arguments = parser(description)
+    arguments.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    chosen = arguments.parse_args()
+    for name in chosen.only:
+        parts[name](chosen.data)
+
+
+def result_path(name: str) -> Path:
+    """Where a benchmark leaves a picture."""
+    Path("benchmark-results").mkdir(exist_ok=True)
+    return Path("benchmark-results", name)

@@ -15,7 +15,7 @@ METHODS = {
     "R-PPA": PPA(penalty=10, relaxation=1.2),
     "ADMM": ADMM(penalty=1, dual_step=1.618),
 }
-MOST = 2000
+MOST, DRAWS = 2000, 5
 TABLE_1 = {
     "sigma": {0.8: 134, 1: 137, 2: 149, 4: 174, 6: 199, 8: 223, 10: 248},
     "rho": {0.8: 137, 1: 140, 2: 152, 4: 176, 7: 210, 8: 222, 11: 255},
@@ -41,9 +41,9 @@ TABLE_3 = {
 }
 
 
-def lasso(rows: int, columns: int) -> tuple[Problem, float]:
+def lasso(rows: int, columns: int, seed: int = 0) -> tuple[Problem, float]:
     """The paper's recipe for (31), and its optimum."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     truth = np.zeros(columns)
     truth[:100] = rng.standard_normal(100)
     design = rng.standard_normal((rows, columns))
@@ -59,18 +59,30 @@ def iterations(problem, optimum, method, tol, callback=None) -> int:
     return solve(problem, method, stop=stop, max_iter=MOST, callback=callback).report.iterations
 
 
-def table_1(data: Path, figures: Path) -> None:
-    case, base = lasso(1800, 4000), replace(METHODS["P-PPA"], sigma=6, rho=6, s=3)
+def table_1(data: Path) -> None:
+    cases, base = (
+        [lasso(1800, 4000, seed) for seed in range(DRAWS)],
+        replace(METHODS["P-PPA"], sigma=6, rho=6, s=3),
+    )
 
-    def row(name, paper):
-        counts = {value: iterations(*case, replace(base, **{name: value}), 1e-6) for value in paper}
-        return name, ", ".join(f"{value}: {count} ({paper[value]})" for value, count in counts.items())
+    def rows():
+        for name, paper in TABLE_1.items():
+            for value, theirs in paper.items():
+                counts = [iterations(*case, replace(base, **{name: value}), 1e-6) for case in cases]
+                yield (
+                    f"{name} = {value}",
+                    f"{np.median(counts):.0f} ({theirs})",
+                    f"{min(counts)}–{max(counts)}",
+                )
+        optima = [optimum for _, optimum in cases]
+        yield "objective", f"{np.median(optima):.2f} (19.24)", f"{min(optima):.2f}–{max(optima):.2f}"
 
-    rows = (row(*item) for item in TABLE_1.items())
-    harness.table("BZL Table 1: from σ = ρ = 6, s = 3", ["varied", "value: iterations"], rows)
+    harness.table(
+        f"BZL Table 1: from σ = ρ = 6, s = 3, over {DRAWS} draws", ["", "median iterations", "range"], rows()
+    )
 
 
-def table_2(data: Path, figures: Path) -> None:
+def table_2(data: Path) -> None:
     def row(size, paper):
         problem, optimum = lasso(*size)
         counts = (iterations(problem, optimum, method, 1e-10) for method in METHODS.values())
@@ -82,7 +94,7 @@ def table_2(data: Path, figures: Path) -> None:
     )
 
 
-def table_3(data: Path, figures: Path) -> None:
+def table_3(data: Path) -> None:
     problem, optimum = lasso(1800, 20000)
     labels = "objective − optimum", "relative violation", "change in y"
     panels, reached = {("iteration", label, "log"): {} for label in labels}, {}
@@ -103,7 +115,7 @@ def table_3(data: Path, figures: Path) -> None:
             panels.values(), zip(*trace[: reached[name, 1e-11]], strict=True), strict=True
         ):
             lines[name] = range(1, len(values) + 1), values
-    harness.curves(figures / "bzl-figure-1.png", panels)
+    harness.curves("bzl-figure-1.png", panels)
     rows = (
         (
             f"{tol:.0e}",

@@ -76,7 +76,7 @@ def baseline(iterates, trace):
     any(map(trace.stops, islice(iterates, MOST)))
 
 
-def table_3(data: Path, figures: Path) -> None:
+def table_3(data: Path) -> None:
     hty, rows = HTY(penalty=(10, 100), proximal=2.01), []
     runners = {
         "HTY": lambda model, trace: library(model, hty, "yxz", trace),
@@ -90,10 +90,9 @@ def table_3(data: Path, figures: Path) -> None:
         ("peppers", "03", "text", 0.08, 6),
         ("Lena", "08", "random", 0.6, 7),
     ):
-        picture = Image.open(data / "images" / "set12" / f"{file}.png").resize(
-            (256, 256), Image.Resampling.BICUBIC
+        truth = (
+            harness.resized(np.asarray(Image.open(data / "images" / "set12" / f"{file}.png")), 256, 256) / 255
         )
-        truth = np.asarray(picture) / 255
         model, traces = damaged(truth, make_mask(truth.shape, kind, share)), {}
         for method, runner in runners.items():
             trace = traces[method] = Trace(model, truth)
@@ -115,9 +114,11 @@ def table_3(data: Path, figures: Path) -> None:
             ("seconds", f"{name}: SNR (dB)", "linear"): {method: c[[0, 1]] for method, c in columns.items()},
             ("seconds", "objective", "log"): {method: c[[0, 2]] for method, c in columns.items()},
         }
-        harness.curves(figures / f"hty-figure-{figure}.png", panels)
+        harness.curves(f"hty-figure-{figure}.png", panels)
         sheet = np.hstack([model.data, *(trace.x for trace in traces.values())])
-        Image.fromarray(np.uint8(255 * sheet.clip(0, 1))).save(figures / f"hty-figure-5-{name}.png")
+        Image.fromarray(np.uint8(255 * sheet.clip(0, 1))).save(
+            harness.result_path(f"hty-figure-5-{name}.png")
+        )
     harness.table(
         "HTY Table 3", ["image", "method", "iterations", "error in %", "SNR", "objective", "seconds"], rows
     )

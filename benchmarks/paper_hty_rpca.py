@@ -27,7 +27,7 @@ TABLE_2 = {"HTY": (47, 6, 3.85, 20, 5.26), "ADMM": (44, 8, 3.86, 20, 5.26), "PSA
 def run(matrix, observed, delta, penalty, method, tol, order, callback=None):
     """Solve (8.3) with the blocks in ``order``, and return A, E and the report.
 
-    ``e`` stands for an E that is free outside Ω, where it then takes over from Z.
+    As printed, Z takes up the missing entries. With ``e`` and ``z`` it is E that does: the same problem.
     """
     tau = 1 / np.sqrt(len(matrix))
     functions = {
@@ -63,13 +63,13 @@ def rank_of(matrix):
     return int(np.linalg.matrix_rank(matrix, tol=1e-6 * np.abs(matrix).max() * np.sqrt(matrix.size)))
 
 
-def table_1(data: Path, figures: Path) -> None:
+def table_1(data: Path) -> None:
     def rows():
         for case, (counts, error, objective) in TABLE_1.items():
             low_rank, sparse, setting = planted(*case)
-            runs = [run(*setting, method, 1e-5, "EAZ") for method in METHODS.values()]
+            runs = [run(*setting, method, 1e-5, "eAz") for method in METHODS.values()]
             A, E, report = runs[0]
-            others = [run(*setting, METHODS["HTY"], 1e-5, order)[2].iterations for order in ("AEZ", "eAz")]
+            others = [run(*setting, METHODS["HTY"], 1e-5, order)[2].iterations for order in ("AEZ", "EAZ")]
             yield (
                 *map(str, case),
                 *(f"{r.iterations} ({count})" for (_, _, r), count in zip(runs, counts, strict=True)),
@@ -84,8 +84,8 @@ def table_1(data: Path, figures: Path) -> None:
         "rr",
         "spr",
         *METHODS,
-        "HTY, A first",
-        "HTY, E fills the gaps",
+        "HTY as printed",
+        "the same, E first",
         "error in A",
         "error in E",
         "objective / 1e5",
@@ -101,13 +101,13 @@ def table_1(data: Path, figures: Path) -> None:
         def record(A, E, trace=trace):
             trace.append((rank_of(A), relative_error(low_rank, A), relative_error(sparse, E)))
 
-        run(*setting, method, 1e-5, "EAZ", record)
+        run(*setting, method, 1e-5, "eAz", record)
         for lines, values in zip(panels.values(), zip(*trace, strict=True), strict=True):
             lines[name] = range(1, len(values) + 1), values
-    harness.curves(figures / "hty-figure-1.png", panels)
+    harness.curves("hty-figure-1.png", panels)
 
 
-def table_2(data: Path, figures: Path) -> None:
+def table_2(data: Path) -> None:
     rng, sigma = np.random.default_rng(0), 1e-3
     frames = harness.gray_frames(data / "video" / "lobby.mp4")[350:500]  # around the first light switch
     matrix = frames.reshape(len(frames), -1).T + sigma * rng.standard_normal((frames[0].size, len(frames)))
@@ -122,7 +122,7 @@ def table_2(data: Path, figures: Path) -> None:
 
     def rows():
         for name, method in METHODS.items():
-            A, E, report = run(*setting, method, 1e-3, "EAZ")
+            A, E, report = run(*setting, method, 1e-3, "eAz")
             ours = (
                 report.iterations,
                 rank_of(A),

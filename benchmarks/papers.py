@@ -1,9 +1,8 @@
 """Reproduce HTY Tables 1–3 with their convergence figures, and BZL Tables 1–3.
 
-Each cell reads "ours (the paper's)". docs/papers.md explains the differences.
+The figures go to benchmark-results/. Each cell reads "ours (the paper's)".
+docs/papers.md explains the differences.
 """
-
-from pathlib import Path
 
 import harness
 import paper_bzl
@@ -20,10 +19,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = harness.parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--figures", type=Path, default=Path("benchmark-results"))
-    arguments = parser.parse_args()
-    arguments.figures.mkdir(parents=True, exist_ok=True)
-    for name in arguments.only:
-        PARTS[name](arguments.data, arguments.figures)
+    harness.run_parts(__doc__, PARTS)

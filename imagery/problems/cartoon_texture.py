@@ -1,6 +1,7 @@
 """Meyer's decomposition into cartoon and texture, Lecture §1."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from imagery.functions import Function, GroupNorm, MagnitudeBall, MaxMagnitude, 
 from imagery.operators import Gradient
 from imagery.operators.gradient import FieldLaplacian
 from imagery.problems.base import Model
+from imagery.problems.cartoon_fused import fused_ppa
 from imagery.problems.total_variation import coupled_axes, total_variation
 from imagery.solvers import PPA, Block, Problem, State
 from imagery.solvers.methods.base import Method
 from imagery.solvers.problem import Shortcuts
+from imagery.solvers.state import Advance
 
 
 class CartoonTexture(Model):
@@ -23,7 +26,8 @@ class CartoonTexture(Model):
     the variation pixel by pixel.
     """
 
-    fastest = PPA()
+    fastest = PPA(relaxation=1.9)
+    check_every = 20
 
     def __init__(
         self,
@@ -50,10 +54,10 @@ class CartoonTexture(Model):
         problem = Problem(
             blocks,
             self.gradient.apply(self.data),
-            penalty=(40 / colour, 0.35 / radius),
+            penalty=(28 / colour, 0.55 / radius),
             dtype=self.data.dtype,
         )
-        problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
+        problem.shortcuts = Shortcuts(self._objective, self._lower_bound, fused=self._fused)
         return problem
 
     def texture(self, state: State) -> Array:
@@ -61,6 +65,12 @@ class CartoonTexture(Model):
 
     def reached_radius(self, state: State) -> float:
         return MaxMagnitude(1.0, self.axes).value(state.block(2))
+
+    def _fused(self, problem: Problem, method: Method) -> Advance | None:
+        steady = isinstance(method, PPA) and not (method.reverse or method.adaptive or method.growth_steps)
+        if steady and self.tau is None:
+            return fused_ppa(problem, cast(PPA, method), self.data, self.prior, self.radius)
+        return None
 
     def _objective(self, state: State) -> float:
         variation = self.prior.value(state.problem.b[0] - state.images(1)[0])

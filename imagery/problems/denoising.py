@@ -9,7 +9,7 @@ from imagery.functions import Zero
 from imagery.operators import Gradient
 from imagery.problems.base import Model
 from imagery.problems.certificate import objectives
-from imagery.problems.fused import fused_primal_dual
+from imagery.problems.denoising_fused import fused_primal_dual
 from imagery.problems.observation import Observation
 from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, PrimalDual, Problem, State

@@ -1,17 +1,30 @@
-"""The fused TV step is the plain primal-dual method, iterate by iterate."""
+"""Each fused step is the plain method, iterate by iterate."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from imagery.problems.cartoon_texture import CartoonTexture
 from imagery.problems.denoising import Denoising
 from imagery.problems.observation import Observation
 from imagery.solvers import solve
 
+every_layout = pytest.mark.parametrize(
+    ("shape", "every", "threads"),
+    [
+        ((1, 9, 11), 1, 1),
+        ((3, 1, 40), 3, 1),
+        ((1, 40, 1), 7, 1),
+        ((1, 130, 260), 10, 2),
+        ((3, 61, 500), 13, 5),
+    ],
+)
+
 
 def iterates(model, fused, every, count):
     problem, seen = model.problem(model.fastest), []
+    assert problem.shortcuts.fused(problem, model.fastest.resolved(problem))
     if not fused:
         problem.shortcuts = replace(problem.shortcuts, fused=None)
 
@@ -33,17 +46,8 @@ def iterates(model, fused, every, count):
 
 @pytest.mark.parametrize("noise", ["gaussian", "masked", "exact"])
 @pytest.mark.parametrize("isotropic", [True, False])
-@pytest.mark.parametrize(
-    ("shape", "every", "threads"),
-    [
-        ((1, 9, 11), 1, 1),
-        ((3, 1, 40), 3, 1),
-        ((1, 40, 1), 7, 1),
-        ((1, 130, 260), 10, 2),
-        ((3, 61, 500), 13, 5),
-    ],
-)
-def test_fused_equals_plain(shape, every, threads, isotropic, noise, rng, monkeypatch):
+@every_layout
+def test_denoising(shape, every, threads, isotropic, noise, rng, monkeypatch):
     monkeypatch.setenv("IMAGERY_THREADS", str(threads))
     known = None if noise == "gaussian" else rng.random(shape[1:]) > 0.4
     observation = Observation(
@@ -59,3 +63,17 @@ def test_fused_equals_plain(shape, every, threads, isotropic, noise, rng, monkey
         np.testing.assert_allclose(fused[3:5], plain[3:5], rtol=1e-4, atol=1e-5)
         if noise != "exact":
             assert fused[5] == pytest.approx(plain[5], rel=0.02, abs=1e-4)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("isotropic", [True, False])
+@every_layout
+def test_cartoon_texture(shape, every, threads, isotropic, weighted, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    monkeypatch.setattr("imagery._threads._LEAST_WORK", 1000)
+    costs = rng.random(shape[1:]) if weighted else None
+    model = CartoonTexture(rng.random(shape, np.float32), radius=0.1, isotropic=isotropic, edge_cost=costs)
+    for fused, plain in zip(iterates(model, True, every, 15), iterates(model, False, every, 15), strict=True):
+        np.testing.assert_allclose(fused[1], plain[1], atol=5e-5)
+        np.testing.assert_allclose(fused[2], plain[2], atol=2e-3)
+        assert fused[3] == pytest.approx(plain[3], rel=1e-4)

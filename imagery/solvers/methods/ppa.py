@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
+from imagery._arrays import Array
 from imagery.solvers.methods.base import TwoBlockMethod, second_is_harder, sides
 from imagery.solvers.methods.schedule import Schedule
-from imagery.solvers.point import Workspace
+from imagery.solvers.point import Point, Workspace
 from imagery.solvers.problem import Problem
 from imagery.solvers.state import Prediction
+from imagery.solvers.vector import Vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,18 +38,25 @@ class PPA(TwoBlockMethod):
         self.check_relaxation(self.relaxation)
         self.demand(self.growth > 0, "growth > 0", self.growth)
 
-    def iterate(self, space: Workspace) -> Iterator[Prediction]:
-        H, b, schedule = self.H, space.b, Schedule(self.adaptive, self.growth, self.growth_steps)
+    def start(self, space: Workspace) -> tuple[Point, Point, Vector]:
         x1, x2 = map(space.point, sides(space.problem, self.reverse))
-        target = space.stored(b - x2.image + space.multiplier() / H)
+        return x1, x2, space.stored(space.b - x2.image + space.multiplier() / self.H)
+
+    def predict(self, space: Workspace, x1: Point, x2: Point, target: Vector, H: Array) -> Prediction:
+        """The step (5.1)."""
+        x1.minimise(target, H)
+        multiplier = H * (target - x1.image)
+        x2.minimise(space.b - x1.image + multiplier / H, H)
+        return Prediction(space, [x1, x2], multiplier, H, [target])
+
+    def iterate(self, space: Workspace) -> Iterator[Prediction]:
+        H, schedule = self.H, Schedule(self.adaptive, self.growth, self.growth_steps)
+        x1, x2, target = self.start(space)
         while True:
-            x1.minimise(target, H)
-            multiplier = H * (target - x1.image)
-            x2.minimise(b - x1.image + multiplier / H, H)
-            state = Prediction(space, [x1, x2], multiplier, H, [target])
+            state = self.predict(space, x1, x2, target, H)
             yield state
             previous, H = H, schedule.next_penalty(H, state)
-            target.set(target - self.relaxation * state.violation + (1 / H - 1 / previous) * multiplier)
+            target.set(target - self.relaxation * state.violation + (1 / H - 1 / previous) * state.multiplier)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -51,7 +51,7 @@ class Inpainting:
 
 
 def admm(model, penalties=(10, 200), multipliers=True):
-    """HTY §8.2's ADMM. With the multipliers held at zero it is the penalty method's alternating minimisation."""
+    """HTY §8.2's ADMM. Without multipliers it is the penalty method's alternating minimisation."""
     x, blurred, (first, second) = model.data, model.blur(model.data), penalties
     slopes, along, across = gradient(x), np.zeros((2, *x.shape)), np.zeros(x.shape)
     denominator = first * model.laplacian + second * np.abs(model.transfer) ** 2

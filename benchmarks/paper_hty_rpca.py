@@ -10,7 +10,7 @@ from imagery.metrics import relative_error
 from imagery.solvers import ADMM, HTY, PSALM, Block, Problem, solve, stopping
 
 METHODS = {"HTY": HTY(proximal=2.01), "ADMM": ADMM(), "PSALM": PSALM(relaxation=0.8)}
-# (size, rank ratio, sparsity): the SVDs of the three methods, HTY's error in A, and the objective where legible.
+# (size, rank ratio, sparsity): the three methods' SVDs, HTY's error in A, and the objective if legible.
 TABLE_1 = {
     (500, 0.05, 0.05): ((37, 24, 55), 2.33e-4, 1.516),
     (500, 0.05, 0.1): ((38, 21, 76), 3.06e-4, None),

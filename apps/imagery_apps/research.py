@@ -134,8 +134,8 @@ def compare_solvers(
         for lap in laps:
             run = lap.report
             console.say(
-                f"{lap.solver:{width}}  {run.iterations:10}  {run.seconds:7.3f}  {run.objective:12.6g}  {lap.snr[-1]:8.2f}"
-                + ("" if run.converged else "  not converged")
+                f"{lap.solver:{width}}  {run.iterations:10}  {run.seconds:7.3f}"
+                f"  {run.objective:12.6g}  {lap.snr[-1]:8.2f}" + ("" if run.converged else "  not converged")
             )
         console.say(f"wrote {plot}")
 

@@ -1,7 +1,7 @@
 """`PPA` on cartoon-texture with a radius, in a few passes around its cosine solve.
 
-The method carries one field ``t`` for each constraint. Both proximal maps clip lengths, which multiplies ``t``
-by a factor ``k``, so that with ``L = ∇ᵀ∇`` and ``R(t) = ∇ᵀ((2k − 1)·t)`` an iteration is
+The method carries one field ``t`` for each constraint. Both proximal maps clip lengths, which multiplies
+``t`` by a factor ``k``, so that with ``L = ∇ᵀ∇`` and ``R(t) = ∇ᵀ((2k − 1)·t)`` an iteration is
 
     w = f + R(t₂)        φ = (L² + β₂/β₁)⁻¹ (R(t₁) + Lw)        u = w − Lφ
     t₁ ← t₁ − γ((1 − k₁)·t₁ − ∇u)        t₂ ← t₂ − γ((1 − k₂)·t₂ + ∇φ)

@@ -19,11 +19,11 @@ from imagery.solvers.state import Advance
 
 
 class CartoonTexture(Model):
-    """``min ‖∇u‖₁ + τ·‖v‖₋₁,∞`` subject to ``u + v = f``, where the norm is the least ``max |g|`` with ``v = ∇ᵀg``.
+    """``min ‖∇u‖₁ + τ·‖v‖₋₁,∞`` subject to ``u + v = f``.
 
-    With ``radius`` instead of ``tau`` the norm is bounded by it. The constraint eliminates ``u``, and ``y = ∇u``
-    and ``h = g`` are split off, which makes the ``g`` step one cosine solve. ``edge_cost`` (H, W) weights
-    the variation pixel by pixel.
+    The norm is the least ``max |g|`` with ``v = ∇ᵀg``. With ``radius`` instead of ``tau`` it is bounded by
+    that. The constraint eliminates ``u``, and ``y = ∇u`` and ``h = g`` are split off, which makes the ``g``
+    step one cosine solve. ``edge_cost`` (H, W) weights the variation pixel by pixel.
     """
 
     fastest = PPA(relaxation=1.9)

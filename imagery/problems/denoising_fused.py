@@ -128,7 +128,7 @@ def _sweep(
     sizes: Array,
     isotropic: bool,
 ) -> None:
-    """Advance a band, or the wedge at the seam ``start == stop``, by one iteration for each row of ``sizes``."""
+    """Advance a band, or the wedge at the seam ``start == stop``, by an iteration per row of ``sizes``."""
     planes, height, width = shape
     depth, wedge = len(sizes), int(start == stop)
     top, bottom = (-1, 1) if wedge else (int(start > 0), -int(stop < height))
@@ -201,7 +201,7 @@ def fused_primal_dual(
     height, penalty, isotropic = x.shape[1], float(method.H[0]), len(prior.axes) == 2
     work = x.size * _DEPTH if height >= 4 * _DEPTH else 0
     edges = band_edges(height, work)
-    depth = _DEPTH if len(edges) == 2 else max(1, min(_DEPTH, min(np.diff(edges)) // 2))
+    depth = _DEPTH if len(edges) == 2 else max(1, min(_DEPTH, int(np.diff(edges).min()) // 2))
     sizes = (
         (1 / r, 1.0 if observation.noise == "exact" else 1 / (1 + r), theta, growth * penalty, prior.weight)
         for r, theta, growth in method.step_sizes(problem)

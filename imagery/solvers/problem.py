@@ -111,7 +111,9 @@ class Problem:
         """Return the diagonal of ``H``."""
         values, rows = np.asarray(penalty, float).reshape(-1), len(self.constraint_shapes)
         require(values.size in (1, rows), f"give one penalty, or one for each of the {rows} constraints")
-        require(np.all((values > 0) & np.isfinite(values)), f"convergence needs penalty β > 0, not {penalty}")
+        require(
+            np.all((values > 0) & np.isfinite(values)), f"convergence needs penalty β > 0, not {penalty!r}"
+        )
         return np.resize(values, rows)
 
     def gram_bound(self, blocks: Iterable[int], penalty: Array) -> float:

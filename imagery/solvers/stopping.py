@@ -59,7 +59,7 @@ class ObjectiveChange(_Comparing):
 
 @dataclass
 class Infeasibility(_Comparing):
-    """HTY (8.13) and (8.14): in each constraint ``j``, ``βⱼ‖Aⱼ(xᵏ⁺¹ − xᵏ)‖`` and the violation are below ``tol``.
+    """HTY (8.13) and (8.14): each constraint's ``βⱼ‖Aⱼ(xᵏ⁺¹ − xᵏ)‖`` and violation are below ``tol``.
 
     ``x`` is that of ``block``. ``norm`` measures an array; it is Euclidean by default.
     """

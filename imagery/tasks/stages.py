@@ -198,7 +198,8 @@ class Stages:
         groups = [slice(None)] if together else [slice(c, c + 1) for c in range(channels)]
         rest, results = replace(self, weight=None), []
         for index, group in enumerate(groups):
-            good = ~hit[group].any(axis=0) & (True if known is None else known)
+            spared = ~hit[group] & (True if known is None else known)
+            good = np.asarray(spared.all(axis=0))
             if not good.any():
                 results.append(np.concatenate(robust[group]))
                 continue
@@ -208,6 +209,5 @@ class Stages:
             )
             stage = part(progress, index / len(groups), (index + 1) / len(groups))
             result = rest.restore(replace(piece, noise="exact") if exact else piece, stage)
-            spared = ~hit[group] & (True if known is None else known)
             results.append(np.where(spared, data[group], result) if exact else result)
         return np.concatenate(results)

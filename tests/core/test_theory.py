@@ -1,6 +1,7 @@
 """The papers' theorems, on seeded random problems. Every norm here is built from the paper, not the code."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -100,10 +101,7 @@ def own_norm(method, case, steps):
         case PPA():  # Remark 5.1: the norm of (x₂, λ) is that of A₂x₂ − λ/β
             return sequence, b - A[1] @ x[1] + lam / BETA, BETA * eye
         case ADMM() | SymmetricADMM() | LinearizedADMM():
-            sequence = [
-                np.concatenate([*before[0], after[2]])
-                for before, after in zip(steps, steps[1:], strict=False)
-            ]
+            sequence = [np.concatenate([*before[0], after[2]]) for before, after in pairwise(steps)]
             G = block_diag(0 * grams[0], grams[1], eye / BETA)
             if isinstance(method, SymmetricADMM):
                 mu, G[n : 2 * n, 2 * n :], G[2 * n :, n : 2 * n] = method.dual_step, -A[1].T, -A[1]

@@ -16,7 +16,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 @dataclass(frozen=True, kw_only=True)
 class ADMM(Method):
-    """Lecture (3.1). On blocks that form no two sides it is the direct extension HTY (1.4), which may diverge.
+    """Lecture (3.1), and beyond two blocks its direct extension HTY (1.4), which may diverge.
 
     ``dual_step`` lengthens the multiplier's update. ``adaptive`` balances the residuals by changing β.
     """
@@ -82,8 +82,8 @@ class SymmetricADMM(TwoBlockMethod):
 class LinearizedADMM(TwoBlockMethod):
     """ADMM with one subproblem replaced by a proximal map of weight ``proximal`` (r).
 
-    ``block=2`` is Lecture (3.26) and ``block=1`` the split inexact Uzawa method GHY (7.14). The default is the
-    block whose operator is no identity.
+    ``block=2`` is Lecture (3.26) and ``block=1`` the split inexact Uzawa method GHY (7.14). The default is
+    the block whose operator is no identity.
     """
 
     name = "linearized-admm"

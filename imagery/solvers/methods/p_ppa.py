@@ -10,7 +10,7 @@ from imagery.solvers.state import Prediction
 
 @dataclass(frozen=True, kw_only=True)
 class ParameterizedPPA(TwoBlockMethod):
-    """BZL Algorithm 2, which is Algorithm 1 at ``relaxation`` γ = 1. The defaults are the paper's tuned values.
+    """BZL Algorithm 2, which is Algorithm 1 at ``relaxation`` γ = 1. The defaults are the paper's.
 
     ``penalty`` weights the constraints, and is 1 in the paper. ``multiplier`` below is the paper's ``τλ̄``.
     The paper prints σ and ρ for σ̄ and ρ̄ in lines 5 and 7, and a surplus term in step 10.

@@ -21,8 +21,8 @@ class PADBC(Method):
     """PADBC §3–7: a proximal Gauss-Seidel sweep, then a contraction step of computed length.
 
     ``version`` A linearises the penalty term, B the differentiable functions, and C both. ``project`` takes
-    update (4.3b) instead of (4.3a); they differ on the blocks that are sets. ``proximal`` is rᵢ, one number or
-    one for each block, and ``relaxation`` is γ.
+    update (4.3b) instead of (4.3a); they differ on the blocks that are sets. ``proximal`` is rᵢ, one number
+    or one for each block, and ``relaxation`` is γ.
 
     The metric G is block diagonal: ``H⁻¹`` on λ, and ``AᵢᵀHAᵢ + rᵢI`` on xᵢ. For a linearised or a projected
     block it is that matrix's norm instead, so that no linear system comes back in.
@@ -108,7 +108,7 @@ class _Block:
         return Vector.of([self.function.gradient(point.values[0])]) if self.smooth else Vector([[]])
 
     def predict(self, multiplier: Vector, before: Vector, seen: Vector) -> Vector:
-        """Take the step (3.1a), (5.1a), (6.1a) or (7.1a) from the violation ``seen``, and return the new one."""
+        """Take step (3.1a), (5.1a), (6.1a) or (7.1a) from the violation ``seen``; return the new one."""
         x, new, H, r, slope = self.x, self.new, self.H, self.r, self._slope(self.x)
         if self.explicit:
             new.prox(x.x + (x.adjoint(multiplier - H * seen) - slope) / r, r)

@@ -1,10 +1,10 @@
 """The work of ``bgextract`` on one video."""
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,11 +13,18 @@ from imagery.batch.jobs import Findings, Job
 from imagery.batch.scoring import score
 from imagery.batch.video_planning import frames_in
 from imagery.errors import ImageryError
+from imagery.io.atomic import atomic_folder, atomic_path
 from imagery.io.images import read_image, write_image
 from imagery.io.limits import available_memory
 from imagery.io.picture import Picture, quantize, white_level
 from imagery.io.video import Clip, ObservedPixels, Selection, open_video
 
+if TYPE_CHECKING:
+    from imagery.tasks.background.frames import Layers
+
+Writers = dict[str, Callable[[Array], None]]
+
+_VIDEOS = ("background", "foreground")
 _PLOTTED_FRAMES = 4
 _BYTES_PER_PIXEL = 350  # of the default model, with its sample and two encoders
 
@@ -51,12 +58,22 @@ class VideoWork:
         if truth:
             findings.metrics = score(truth, Picture(still))
 
-        with ExitStack() as unfinished:  # nothing gets its name before everything is computed
+        with ExitStack() as unnamed:  # no output gets its name before all are complete
             if streams:
-                layers = separation.layers(clip.first.dtype)
-                findings.facts |= _write_layers(
-                    job, clip, still, layers, unfinished, lambda done: progress(share + (1 - share) * done)
-                )
+                with _writers(job, clip, unnamed) as writers:
+                    layers = separation.layers(clip.first.dtype)
+                    facts, shown = _write_layers(
+                        layers,
+                        writers,
+                        clip,
+                        white_level(still),
+                        lambda done: progress(share + (1 - share) * done),
+                    )
+                findings.facts |= facts
+                if path := job.pending("plot"):
+                    from imagery.plots.video_sheet import draw_video_sheet
+
+                    draw_video_sheet(path, job.source.name, shown, overwrite=job.overwrite)
             if path := job.pending("still"):
                 write_image(path, still, overwrite=job.overwrite)
         return findings
@@ -87,7 +104,7 @@ def _check_fits(job: Job, clip: Clip, model: str) -> None:
     shape = clip.first.shape
     if shape[2:] not in ((), (1,), (3,)):
         raise ImageryError(f"has frames of shape {shape}; give gray or RGB frames")
-    for role in ("background", "foreground"):
+    for role in _VIDEOS:
         if path := job.pending(role):
             check_encodable(path, shape)
     needed, remedy = _BYTES_PER_PIXEL * shape[0] * shape[1], "pass --scale"
@@ -113,29 +130,30 @@ def _reference(job: Job, clip: Clip) -> Picture | None:
     return Picture(truth)
 
 
-def _write_layers(
-    job: Job,
-    clip: Clip,
-    still: Array,
-    layers: Iterable[Any],
-    unfinished: ExitStack,
-    progress: Callable[[float], None],
-) -> dict[str, Any]:
-    """Send every frame to the outputs that are pending, and return what was seen of them."""
-    import cv2
-
+@contextmanager
+def _writers(job: Job, clip: Clip, unnamed: ExitStack) -> Iterator[Writers]:
+    """Open the pending outputs that take frames. They are named when ``unnamed`` closes."""
     from imagery.io.video_writing import mask_writer, video_writer
 
-    writers = {
-        role: unfinished.enter_context(
-            video_writer(path, still.shape, clip.playback, overwrite=job.overwrite)
-        )
-        for role in ("background", "foreground")
-        if (path := job.pending(role))
-    }
-    if path := job.pending("masks"):
-        writers["masks"] = unfinished.enter_context(mask_writer(path, overwrite=job.overwrite))
-    white = white_level(still)
+    with ExitStack() as encoders:
+        writers = {}
+        for role in _VIDEOS:
+            if path := job.pending(role):
+                partial = unnamed.enter_context(atomic_path(path, overwrite=job.overwrite))
+                writers[role] = encoders.enter_context(video_writer(partial, clip.first.shape, clip.playback))
+        if path := job.pending("masks"):
+            writers["masks"] = mask_writer(
+                unnamed.enter_context(atomic_folder(path, overwrite=job.overwrite))
+            )
+        yield writers
+
+
+def _write_layers(
+    layers: Iterable["Layers"], writers: Writers, clip: Clip, white: float, progress: Callable[[float], None]
+) -> tuple[dict[str, Any], dict[int, list[Array]]]:
+    """Write every frame. Return facts for the report, and pictures for the plot by their frame's number."""
+    import cv2
+
     # The plot shows the fullest frame of each part of the clip.
     plotted: dict[int, tuple[float, int, list[Array]]] = {}
     count, covered = 0, 0.0
@@ -148,12 +166,8 @@ def _write_layers(
         coverage = np.count_nonzero(layer.mask) / layer.mask.size
         covered += coverage
         part = (count - 1) * _PLOTTED_FRAMES // len(clip)
-        if "plot" in job.outputs and (part not in plotted or coverage > plotted[part][0]):
+        if part not in plotted or coverage > plotted[part][0]:
             plotted[part] = coverage, clip.indices[count - 1], [frame, *pictures.values()]
         progress(count / len(clip))
-    if path := job.pending("plot"):
-        from imagery.plots.video_sheet import draw_video_sheet
-
-        rows = {number: pictures for _, number, pictures in plotted.values()}
-        draw_video_sheet(path, job.source.name, rows, overwrite=job.overwrite)
-    return {"frames": count, "foreground": covered / max(count, 1)}
+    shown = {number: pictures for _, number, pictures in plotted.values()}
+    return {"frames": count, "foreground": covered / max(count, 1)}, shown

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -132,7 +133,7 @@ class ArrayStack:
     def _mapped(self) -> Array:
         try:
             array = np.load(self._path, mmap_mode="r")
-        except (ValueError, EOFError) as error:
+        except (ValueError, EOFError, SyntaxError, TokenError) as error:
             raise ImageryError(f"{self._path}: is cut short or holds no numbers; save it again") from error
         is_one_image = array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4)
         return array[None] if is_one_image else array

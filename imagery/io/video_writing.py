@@ -1,4 +1,4 @@
-"""Write videos that browsers play, and folders of masks."""
+"""Write videos that browsers play, and folders of masks, at paths that `imagery.io.atomic` gives."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +13,6 @@ import numpy as np
 from imagery._arrays import Array, Shape
 from imagery._threads import thread_count
 from imagery.errors import ImageryError
-from imagery.io.atomic import atomic_folder, atomic_path
 from imagery.io.video_file import MOST_CODEC_THREADS
 from imagery.io.video_source import Playback
 
@@ -28,51 +27,46 @@ def check_encodable(target: Path, shape: Shape) -> None:
 
 
 @contextmanager
-def video_writer(
-    target: Path, shape: Shape, playback: Playback, *, overwrite: bool = False
-) -> Iterator[Callable[[Array], None]]:
-    """Yield a function that adds an 8-bit gray or RGB frame to an H.264 MP4 file, which appears at the end.
+def video_writer(path: Path, shape: Shape, playback: Playback) -> Iterator[Callable[[Array], None]]:
+    """Yield a function that adds an 8-bit gray or RGB frame to an H.264 MP4 file.
 
     Browsers need 4:2:0 colour and that needs even sides, so an odd last row or column is repeated.
     """
     ticks, places = playback.ticks, count()
-    with atomic_path(target, overwrite=overwrite) as partial:
-        options = {"movflags": "+faststart"}
-        container = av.open(f"file:{partial.absolute()}", "w", format="mp4", container_options=options)
-        try:
-            stream = _add_stream(container, shape, playback)
-            written = count()
+    options = {"movflags": "+faststart"}
+    container = av.open(f"file:{path.absolute()}", "w", format="mp4", container_options=options)
+    try:
+        stream = _add_stream(container, shape, playback)
+        written = count()
 
-            def encode(frame: Any) -> None:
-                for packet in stream.encode(frame):  # without B-frames, in the order of the frames
-                    place = next(written)
-                    packet.duration = int(ticks[place + 1] - ticks[place])
-                    container.mux(packet)
+        def encode(frame: Any) -> None:
+            for packet in stream.encode(frame):  # without B-frames, in the order of the frames
+                place = next(written)
+                packet.duration = int(ticks[place + 1] - ticks[place])
+                container.mux(packet)
 
-            def write(pixels: Array) -> None:
-                frame = av.VideoFrame.from_numpy_buffer(_as_yuv(pixels), format="yuv420p")
-                frame.pts, frame.time_base = int(ticks[next(places)]), playback.tick
-                encode(frame)
-
-            yield write
-            encode(None)
-            container.close()
-        finally:
-            with suppress(av.FFmpegError):  # the first error is the one to tell
-                container.close()
-
-
-@contextmanager
-def mask_writer(folder: Path, *, overwrite: bool = False) -> Iterator[Callable[[Array], None]]:
-    """Yield a function that adds a mask as ``000000.png`` and so on to a folder that appears whole."""
-    numbers = count()
-    with atomic_folder(folder, overwrite=overwrite) as partial:
-
-        def write(mask: Array) -> None:
-            _, png = cv2.imencode(".png", mask.view(np.uint8) * np.uint8(255))
-            (partial / f"{next(numbers):06d}.png").write_bytes(png.tobytes())
+        def write(pixels: Array) -> None:
+            frame = av.VideoFrame.from_numpy_buffer(_as_yuv(pixels), format="yuv420p")
+            frame.pts, frame.time_base = int(ticks[next(places)]), playback.tick
+            encode(frame)
 
         yield write
+        encode(None)
+        container.close()
+    finally:
+        with suppress(av.FFmpegError):  # the first error is the one to tell
+            container.close()
+
+
+def mask_writer(folder: Path) -> Callable[[Array], None]:
+    """Return a function that adds a mask to ``folder``, as ``000000.png`` and so on."""
+    numbers = count()
+
+    def write(mask: Array) -> None:
+        _, png = cv2.imencode(".png", mask.view(np.uint8) * np.uint8(255))
+        (folder / f"{next(numbers):06d}.png").write_bytes(png.tobytes())
+
+    return write
 
 
 def _add_stream(container: Any, shape: Shape, playback: Playback) -> Any:

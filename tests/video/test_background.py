@@ -59,6 +59,18 @@ def test_an_object_that_mostly_stands_still_leaves_no_ghost(path):
     assert f_measure(result.mask, video.truth) > 0.97
 
 
+def test_dense_traffic_leaves_no_smear():
+    video = plant(48, path=nowhere)
+    for time, frame in enumerate(video.frames):
+        if time % 3:
+            frame[20:34] = 0.7 * np.random.default_rng(time).random((7, 40, 1)).repeat(2, 0).repeat(2, 1)
+            video.truth[time, 20:34] = True
+    assert np.abs(np.median(video.frames, axis=0) - video.plate)[20:34].mean() > 0.05
+    result = extract_background(video.frames)
+    assert np.abs(result.still - video.plate)[20:34].mean() < 0.01
+    assert f_measure(result.mask, video.truth) > 0.9
+
+
 @pytest.mark.parametrize("dark", [slice(60, 140), slice(100, 102)], ids=["sampled", "between samples"])
 def test_a_light_switch_goes_to_the_background(dark):
     video = plant(200, path=lambda t: 5 * t % 1)

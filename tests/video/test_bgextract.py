@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -184,6 +185,17 @@ def test_a_full_disk_leaves_nothing(imagery, clip, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", full)
     result = imagery("bgextract clip.mp4 -o out")
     assert (result.status, "No space left" in result.err) == (1, True)
+    assert names(OUT) == []
+
+
+def test_no_output_is_named_before_the_videos_are_complete(imagery, clip, monkeypatch):
+    @contextmanager
+    def interrupted_at_the_end(*_):
+        yield lambda frame: None
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("imagery.io.video_writing.video_writer", interrupted_at_the_end)
+    assert imagery("bgextract clip.mp4 -o out").status == 130
     assert names(OUT) == []
 
 

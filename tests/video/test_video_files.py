@@ -101,6 +101,20 @@ def test_a_file_that_is_cut_short_gives_what_decodes_and_a_warning(imagery, name
     assert f_measure(masks[:8], video.truth[:8]) > 0.8
 
 
+@pytest.mark.parametrize("name", ["a.avi", "a.mp4", "a.mkv", "a.ts", "a.gif", "a.tif"])
+def test_damage_anywhere_gives_a_result_or_a_clear_error(imagery, planted, rng, name):
+    WRITERS[name](Path(name), planted.bytes[::3])
+    whole = np.fromfile(name, np.uint8)
+    for _ in range(3):
+        damaged = whole.copy()
+        damaged[rng.integers(0, len(whole), 25)] = rng.integers(0, 256, 25)
+        damaged.tofile(name)
+        result = imagery(f"bgextract {name} -o out --overwrite")
+        assert result.status in (0, 1)
+        assert "unexpected" not in result.err
+        assert result.status or len(load_masks(OUT)) == len(decode(OUT / "background.mp4")[0])
+
+
 def test_a_folder_whose_last_frame_is_cut_short(imagery, planted):
     last = save_frames(Path("frames"), planted.bytes) / "24.png"
     last.write_bytes(last.read_bytes()[:500])

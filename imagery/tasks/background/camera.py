@@ -51,7 +51,7 @@ def _wanders(pairs: Array, axis: int, noise: float) -> bool:
     the two halves, which see through traffic.
     """
     shared, agreeing = np.stack([_shared_slopes(pair, axis) for pair in pairs], axis=1)
-    textured = np.median(shared[:-1], axis=0) > _LEAST_TEXTURE + 0.15 * noise
+    textured = np.median(shared[:-1], axis=0) > _LEAST_TEXTURE + 0.2 * noise
     alike = agreeing > _LEAST_MATCH * shared
     anchored = (alike[:-1].mean(axis=0) > 0.25) | (alike[-1] & (shared[-1] > _LEAST_TEXTURE / 2))
     return bool(textured.mean() > _LEAST_TEXTURED and anchored[textured].mean() < _LEAST_ANCHORED)

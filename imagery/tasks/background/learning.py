@@ -10,6 +10,7 @@ from imagery._arrays import Array
 from imagery.solvers.report import Report
 from imagery.tasks.background import lighting, noise
 from imagery.tasks.background.camera import warn_if_camera_moves
+from imagery.tasks.background.crowds import see_through_crowds
 from imagery.tasks.background.frames import Sample
 from imagery.tasks.background.ghosts import remove_ghosts
 from imagery.tasks.background.grid import blur, cell_size, complete, each, fill_holes, grow, quantile
@@ -56,9 +57,12 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
     progress(0.2)
 
     plate = fill_holes(quantile(frames))
+    plate, crowded = see_through_crowds(frames, plate, sigma)
     smoothing = noise.smoothing_for(sigma)
     keenness = min(max(sensitivity, 1.0), _MOST_KEENNESS)  # faint objects must stay out of the plate too
-    rough = noise.rough_covariance(each(lambda frame: blur(complete(frame, plate), smoothing), frames))
+    rough = noise.rough_covariance(
+        each(lambda frame: blur(complete(frame, plate), smoothing), frames), crowded
+    )
     segmenter = Segmenter(noise.precision(rough, keenness), smoothing)
     plate = remove_ghosts(frames, plate, segmenter)
     progress(0.5)

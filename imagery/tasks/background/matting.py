@@ -11,6 +11,7 @@ import numpy as np
 from imagery._arrays import Array
 from imagery.tasks.background.grid import blur, grow, to_pixels
 from imagery.tasks.background.scene import Light, Scene
+from imagery.tasks.background.segmentation import without_holes
 
 _RIM, _REACH = 2, 3  # cells
 _RIM_WEIGHT = 0.02  # in the object's colour, for objects so thin that they are all rim
@@ -32,4 +33,4 @@ def matte(
     mask = np.ascontiguousarray(to_pixels(cv2.convertScaleAbs(belief, alpha=255), scene.cell, frame.shape))
     scene.decide(frame, light, nearby, _SLACK * span * deviations, mask)
     # A pixel follows its neighbours if it has fewer than three on its side, which spares corners.
-    return cv2.boxFilter(mask, -1, (3, 3), normalize=False) + 2 * mask > 5
+    return without_holes(cv2.boxFilter(mask, -1, (3, 3), normalize=False) + 2 * mask > 5)

@@ -32,15 +32,16 @@ def smoothing_for(sigma: float) -> float:
     return float(np.clip(sigma / (2 * np.sqrt(np.pi) * _SMOOTHED_NOISE), 0.5, 1.3))
 
 
-def rough_covariance(frames: Array) -> Array:
+def rough_covariance(frames: Array, crowded: Array) -> Array:
     """A first (C, C, h, w) covariance from frames that still hold the foreground.
 
     It is read from the calmer steps between samples, which neither passing nor resting objects disturb.
+    In ``crowded`` cells there are none, so they get the usual value.
     """
     steps = np.stack([np.square(after - before).mean(axis=0) for before, after in pairwise(frames)])
     variance = blur(quantile(steps, _CALM) / (2 * _CALM_CHI_SQUARED), 1.5)
     surroundings = cv2.morphologyEx(variance, cv2.MORPH_OPEN, np.ones((_BUSY_PATCH, _BUSY_PATCH), np.uint8))
-    variance = np.maximum(np.minimum(variance, 2 * surroundings), np.median(variance))
+    variance = np.maximum(np.minimum(variance, 2 * surroundings) * ~crowded, np.median(variance))
     return np.eye(frames.shape[1], dtype=np.float32)[..., None, None] * variance
 
 

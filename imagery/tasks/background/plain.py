@@ -16,7 +16,7 @@ from imagery.tasks.low_rank import rpca
 from imagery.tasks.planes import full_scale
 from imagery.tasks.results import Progress
 
-BYTES_PER_SAMPLE = 48
+BYTES_PER_SAMPLE = 44
 _THRESHOLD = 30 / 255
 
 

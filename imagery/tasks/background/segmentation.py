@@ -62,8 +62,13 @@ def solid(found: Array, hole_share: float = _HOLE_SHARE) -> Array:
     gap = max(round(_GAP * math.sqrt(found.size)), 1)
     padded = np.pad(found.view(np.uint8), 2 * gap)
     closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, disc(gap))
-    borders, nesting = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    return without_holes(closed[2 * gap : -2 * gap, 2 * gap : -2 * gap] > 0, hole_share)
+
+
+def without_holes(mask: Array, hole_share: float = _HOLE_SHARE) -> Array:
+    """Fill, in place, the holes that are smaller than this share of the frame."""
+    borders, nesting = cv2.findContours(mask.view(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     for index, border in enumerate(borders):
-        if nesting[0, index, 3] >= 0 and cv2.contourArea(border) < hole_share * found.size:
-            cv2.drawContours(closed, [border], 0, 1, cv2.FILLED)
-    return closed[2 * gap : -2 * gap, 2 * gap : -2 * gap] > 0
+        if nesting[0, index, 3] >= 0 and cv2.contourArea(border) < hole_share * mask.size:
+            cv2.drawContours(mask.view(np.uint8), [border], 0, (1,), cv2.FILLED)
+    return mask

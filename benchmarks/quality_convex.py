@@ -51,15 +51,32 @@ def weights(data: Path) -> None:
     )
 
 
-def padded(deconvolve, blurred, kernel):
-    """Deconvolve with a rim that repeats the edge and then fades into the opposite one."""
+def padded(deconvolve, blurred, kernel, taper):
+    """Deconvolve with a rim that repeats the edge and, with ``taper``, then fades into the opposite one."""
     rim = 2 * max(kernel.shape)
-    edge = np.pad(blurred, rim, "edge")
-    fade = ndimage.gaussian_filter(
-        np.pad(np.ones(np.add(blurred.shape, rim)), rim // 2), rim / 8, mode="wrap"
-    )
-    tapered = fade * edge + (1 - fade) * ndimage.gaussian_filter(edge, rim / 4, mode="wrap")
-    return deconvolve(tapered)[rim:-rim, rim:-rim]
+    wide = np.pad(blurred, rim, "edge")
+    if taper:
+        fade = ndimage.gaussian_filter(
+            np.pad(np.ones(np.add(blurred.shape, rim)), rim // 2), rim / 8, mode="wrap"
+        )
+        wide = fade * wide + (1 - fade) * ndimage.gaussian_filter(wide, rim / 4, mode="wrap")
+    return deconvolve(wide)[rim:-rim, rim:-rim]
+
+
+def tuned_wiener(truth, blurred, kernel, taper):
+    def restore(balance):
+        return padded(lambda x: restoration.wiener(x, kernel, balance), blurred, kernel, taper)
+
+    return tuned(truth, restore, 1e-4, 1)
+
+
+def tuned_lucy(truth, blurred, kernel):
+    def restore(count):
+        return padded(
+            lambda x: restoration.richardson_lucy(x.clip(1e-3), kernel, count), blurred, kernel, False
+        )
+
+    return max(psnr(truth, restore(count)) for count in (10, 20, 40))
 
 
 def deblurring(data: Path) -> None:
@@ -70,19 +87,8 @@ def deblurring(data: Path) -> None:
             sharp[sharp_part(kernel)],
             add_noise(blur(sharp, kernel, crop=True), "gaussian", 0.01, seed),
         )
-        wiener = tuned(
-            truth,
-            lambda balance: padded(lambda x: restoration.wiener(x, kernel, balance), blurred, kernel),
-            1e-4,
-            1,
-        )
-        lucy = max(
-            psnr(
-                truth,
-                padded(lambda x, n=n: restoration.richardson_lucy(x.clip(1e-3), kernel, n), blurred, kernel),
-            )
-            for n in (10, 20, 40)
-        )
+        wiener, tapered = (tuned_wiener(truth, blurred, kernel, taper) for taper in (False, True))
+        lucy = tuned_lucy(truth, blurred, kernel)
         results = [imagery.deblur(blurred, kernel, prior=prior).image for prior in ("tv", "tgv", "nonlocal")]
         border = np.pad(np.zeros(np.subtract(truth.shape, 16), bool), 8, constant_values=True)
         Image.fromarray(np.uint8(255 * np.hstack([blurred, *results]).clip(0, 1))).save(
@@ -93,7 +99,7 @@ def deblurring(data: Path) -> None:
             psnr(truth, blurred),
             wiener,
             lucy,
-            max(wiener, lucy),
+            tapered,
             *(psnr(truth, x) for x in results),
             at_border,
         )
@@ -108,7 +114,7 @@ def deblurring(data: Path) -> None:
         "blurred",
         "Wiener",
         "Richardson-Lucy",
-        "the better",
+        "Wiener, tapered",
         "TV",
         "TGV",
         "nonlocal",

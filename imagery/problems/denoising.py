@@ -31,7 +31,10 @@ class Denoising(Model):
         self.certified = observation.noise in ("gaussian", "exact")
         self.strongly_convex = observation.noise == "gaussian" and observation.known is None
         self.fastest = PrimalDual(relaxation=1.0) if self.certified else PPA()
-        self.tol = 1e-4 if self.strongly_convex else 1e-3
+        self.tol = 1e-3 if observation.noise != "gaussian" else 1e-4
+        if observation.noise == "exact" and observation.known is not None:
+            # Most of the objective is the variation of the known pixels, which would hide a small hole's error.
+            self.tol *= min(1.0, max(0.05, 10 * (1 - float(observation.known.mean()))))
         self.max_iter = 20_000 if self.certified else 5000
 
     def problem(self, method: Method) -> Problem:

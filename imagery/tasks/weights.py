@@ -82,7 +82,7 @@ def deblurring_weight(observed: Observation, kernel: Array, sigma: float) -> flo
     contrast = 0.07  # that of a typical photograph, for an image too small to tell
     if min(rows, columns) >= 4:
         strips = sum(planes[:, k : 4 * rows : 4, : 4 * columns] for k in range(4))
-        blocks = np.asarray(strips).reshape(len(planes), rows, columns, 4).mean(axis=3)
+        blocks = np.asarray(strips).reshape(len(planes), rows, columns, 4).sum(axis=3) / 16
         squares = np.diff(blocks, axis=1)[:, :, :-1] ** 2 + np.diff(blocks, axis=2)[:, :-1] ** 2
         contrast = max(float(np.sqrt(squares.mean(axis=0)).mean()), 0.01)
     share = 1.0 if observed.known is None else float(observed.known.mean())

@@ -88,6 +88,15 @@ def test_chosen_weight_is_near_the_best_and_reproduces_the_result(truth, sigma):
     np.testing.assert_allclose(imagery.denoise(noisy, weight=chosen["weight"]).image, result.image, atol=1e-5)
 
 
+@pytest.mark.parametrize(("truth", "sigma"), [(GRAY, 0.005), (GRAY, 0.03), (COLOUR, 0.01)])
+def test_chosen_deblurring_weight_is_near_the_best(truth, sigma):
+    blurred = add_noise(blur(truth, SHAKE), "gaussian", sigma)
+    result = imagery.deblur(blurred, SHAKE)
+    weights = result.report.parameters["weight"] * np.array([0.5, 0.7, 1.4, 2])
+    best = max(psnr(truth, imagery.deblur(blurred, SHAKE, weight=weight).image) for weight in weights)
+    assert psnr(truth, result.image) > best - 0.4
+
+
 def test_iteration_budgets():
     blurred = add_noise(blur(GRAY, SHAKE), "gaussian", 0.01)
     assert imagery.denoise(add_noise(GRAY), weight=0.1).report.iterations <= 140

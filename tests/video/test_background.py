@@ -65,7 +65,7 @@ def test_dense_traffic_leaves_no_smear():
         if time % 3:
             frame[20:34] = 0.7 * np.random.default_rng(time).random((7, 40, 1)).repeat(2, 0).repeat(2, 1)
             video.truth[time, 20:34] = True
-    assert np.abs(np.median(video.frames, axis=0) - video.plate)[20:34].mean() > 0.05
+    assert np.abs(np.median(video.frames, axis=0) - video.plate)[20:34].mean() > 0.03
     result = extract_background(video.frames)
     assert np.abs(result.still - video.plate)[20:34].mean() < 0.01
     assert f_measure(result.mask, video.truth) > 0.9

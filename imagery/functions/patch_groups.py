@@ -5,7 +5,6 @@ the singular values of each group through the resolvent W = λ(PᵀP + λI)⁻¹
 factorisation and no SVD. Each pixel then gets the weighted mean of what all the patches over it propose.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -27,7 +26,7 @@ _LEAST_SHIFT = 2e-6
 def shrink_groups(noisy: Array, pilot: Array, groups: Groups, variance: Array | float) -> Array:
     """Wiener-filter each group of ``noisy`` (C, H, W), with the patch covariance of that group in ``pilot``.
 
-    ``variance`` is that of the noise: one number, or one per pixel (H, W). The groups must cover the image.
+    ``variance`` is that of the noise: one number, or one per pixel (H, W). Pixels in no group are kept.
     """
     side, shape = groups.side, noisy.shape
     centres = np.roll(np.broadcast_to(np.float32(variance), shape[1:]), (-(side // 2),) * 2, axis=(0, 1))
@@ -48,7 +47,7 @@ def rank_excess(planes: Array, groups: Groups, level: float) -> Array:
 def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups, *arguments: Any) -> Array:
     """Average the patches that ``propose`` adds up, with the weights that it adds at their corners."""
     channels, height, width = shape
-    parts = np.array_split(groups.corners, min(_PARTS, 2 * math.ceil(len(groups.corners) / 64)))
+    parts = np.array_split(groups.corners, min(_PARTS, 2 + len(groups.corners) // 64 * 2))
     reach = groups.side * (width + 1) + 2 * LANES
 
     def add_up(start: int, stop: int) -> list[tuple[int, Array]]:

@@ -38,23 +38,38 @@ def refine_denoised(
 
 
 def _peel_noise(noisy: Array, sigma: float, estimate: Array, progress: Progress | None) -> Array:
-    """Remove the noise in rounds, each of which keeps a smaller share of it for the next to work on."""
-    rounds = 8
-    sides = np.linspace(7.4, 5, rounds // 2).round().astype(int)
-    groups = _groups(estimate, 8, 40, 0, 64)
-    estimate = _shrink(noisy, noisy, groups, 4 * sigma**2)
-    current, left = noisy, np.ones(noisy.shape[1:], np.float32)
+    """Remove the noise in rounds, each of which keeps a smaller share of it for the next to work on.
+
+    Detail is filtered in small groups of small patches, and calm areas in large groups of large ones.
+    """
+    rounds = 6
+    estimate = _shrink(noisy, noisy, _groups(estimate, 9, 56, 0, 32), 6 * sigma**2)
+    current = noisy
     for index, keep in enumerate(np.linspace(0.9, 0, rounds + 1, dtype=np.float32)[1:]):
         if index % 2 == 0:
-            guide = current if index >= rounds // 2 else (current + estimate) / 2
-            groups = _groups(guide, sides[index // 2], 40, 1 + index // 2, 64)
+            # Matching on the estimate alone would confirm its errors, and on the noise would fit the noise.
+            guide = estimate + np.float32(0.4 if index < rounds // 2 else 0.8) * (current - estimate)
+            calm, turn = _calmness(estimate, sigma), index // 2
+            small = _groups(guide, 7 - turn, 24, 1 + turn, 64, calm < 1)
+            large = _groups(guide, 9, 72, 1 + turn, 32, calm > 0)
         removed = ndimage.uniform_filter(np.mean((noisy - current) ** 2, axis=0), 15)
         left = np.maximum(1 - np.sqrt(np.abs(removed)) / np.float32(sigma), keep + np.float32(0.02))
-        estimate = _shrink(current, estimate, groups, 1.2 * sigma**2 * left**2)
+        variance = sigma**2 * left**2
+        detailed = _shrink(current, estimate, small, 1.4 * variance)
+        estimate = detailed + calm * (_shrink(current, estimate, large, 1.2 * variance) - detailed)
         current = estimate + (current - estimate) * (keep / left)
         if progress:
             progress((index + 1) / rounds)
     return estimate
+
+
+def _calmness(planes: Array, sigma: float) -> Array:
+    """1 where the image varies much less than the noise does, falling to 0 where it varies clearly more."""
+    variances = [
+        ndimage.uniform_filter(p * p, 9) - ndimage.uniform_filter(p, 9) ** 2 for p in planes[:_GUIDES]
+    ]
+    ratio = np.maximum(np.max(variances, axis=0) / np.float32(sigma**2), 1e-9)
+    return np.interp(np.log(ratio), np.log([0.15, 3]), [1, 0]).astype(np.float32)
 
 
 def refine_restored(

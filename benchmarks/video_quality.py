@@ -105,7 +105,7 @@ def main() -> None:
         coverage = 100 * method(lobby).mean(axis=(1, 2))
         switching = np.concatenate([coverage[frames] for frames in LOBBY_SWITCHES])
         rows.append(
-            (name, f"{f_measure(method(trees)[TREES_FRAME], truth):.3f}", switching.mean(), switching.max())
+            (name, f"{f_measure(method(trees)[TREES_FRAME], truth):.4f}", switching.mean(), switching.max())
         )
     header = ["method", "waving-trees F", "lobby: mean % marked while lights switch", "most %"]
     harness.table("Moving scenery and changing light", header, rows)

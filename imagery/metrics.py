@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from imagery._arrays import Array
 from imagery.errors import ImageryError, require
-from imagery.tasks.planes import as_float
+from imagery.tasks.planes import as_float, check_scale
 
 __all__ = ["psnr", "relative_error", "snr", "ssim"]
 
@@ -101,6 +101,8 @@ def _pair(truth: ArrayLike, image: ArrayLike, data_range: float = 1.0) -> tuple[
         raise ImageryError(
             f"the truth has shape {truth.shape} and the image {image.shape}; compare pictures of one size"
         )
+    check_scale(truth)
+    check_scale(image)
     return truth, image
 
 

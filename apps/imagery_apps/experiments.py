@@ -62,7 +62,9 @@ def degrade(
     if missing is not None:
         fraction = missing_fraction(missing, fraction)
     settings = {"noise": noise, "level": level, "missing": missing, "fraction": fraction, "seed": seed}
-    work = Degrade(settings | {"kernel": read_kernel(blur) if blur else None})
+    work = Degrade(
+        settings | {"kernel": read_kernel(blur) if blur else None}, len(images) > 1 or images[0].is_dir()
+    )
     layout = Layout(
         {"image": "_degraded"}, write_masks=missing is not None, kernel=Path(blur) if blur else None
     )

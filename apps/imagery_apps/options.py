@@ -57,9 +57,15 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _check_plot(path: Path | None) -> Path | None:
+def check_plot(path: Path | None) -> Path | None:
     if path and not path.is_dir() and path.suffix.lower() not in ("", ".png", ".jpg", ".pdf", ".svg"):
         raise typer.BadParameter("a plot is a .png, .jpg, .pdf or .svg file, or a folder")
+    return path
+
+
+def _check_report(path: Path | None) -> Path | None:
+    if path and not path.suffix:
+        raise typer.BadParameter("a report is one file, such as report.json")
     return path
 
 
@@ -95,11 +101,12 @@ Reference = Annotated[
 Plot = Annotated[
     Path | None,
     Option(
-        metavar="FILE.png", callback=_check_plot, help="Draw the result beside the input; a folder for many."
+        metavar="FILE.png", callback=check_plot, help="Draw the result beside the input; a folder for many."
     ),
 ]
 ReportPath = Annotated[
-    Path | None, Option("--report", metavar="FILE.json", help="Write a record of each file.")
+    Path | None,
+    Option("--report", metavar="FILE.json", callback=_check_report, help="Write a record of each file."),
 ]
 Recursive = Annotated[bool, Option("--recursive", "-r", help="Look in folders within folders.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that exist.")]

@@ -9,7 +9,18 @@ from typer import Argument, Option
 
 from imagery.errors import ImageryError, require
 from imagery_apps import console
-from imagery_apps.options import Blur, MaxIter, Overwrite, Prior, Quiet, ReportPath, Tol, Version, Weight
+from imagery_apps.options import (
+    Blur,
+    MaxIter,
+    Overwrite,
+    Prior,
+    Quiet,
+    ReportPath,
+    Tol,
+    Version,
+    Weight,
+    check_plot,
+)
 
 _LARGEST_SIDE = 1024
 _USUAL = "ppa,hty,admm,primal-dual"
@@ -57,7 +68,12 @@ def compare_solvers(
     output: Annotated[
         Path | None,
         Option(
-            "--output", "-o", "--plot", metavar="FILE.png", help="Default: NAME_solvers.png beside the image."
+            "--output",
+            "-o",
+            "--plot",
+            metavar="FILE.png",
+            callback=check_plot,
+            help="Default: NAME_solvers.png beside the image.",
         ),
     ] = None,
     report: ReportPath = None,
@@ -70,10 +86,12 @@ def compare_solvers(
     The model is denoising, or what --blur, --mask and --decompose make it.
     """
     from imagery.batch.jobs import watching_compiler
+    from imagery.batch.planning import check_apart
     from imagery.io.atomic import check_target
     from imagery.io.images import read_image
     from imagery.io.kernels import read_kernel
     from imagery.io.masks import read_mask
+    from imagery.io.picture import like
     from imagery.plots.figures import save_figure
     from imagery.plots.races import race_figure
     from imagery.tasks import comparison
@@ -83,21 +101,21 @@ def compare_solvers(
     from imagery_apps.running import Display
 
     require(prior != Prior.NONLOCAL, "solvers are compared on a convex model; choose --prior tv or tgv")
-    require(not (decompose and (blur or mask)), "--decompose takes no --blur or --mask")
+    require(
+        not (decompose and (blur or mask or prior != Prior.TV)),
+        "--decompose takes no --blur, --mask or --prior",
+    )
+    require(weight != 0, "with a weight of 0 the solvers have nothing to do; give a positive one")
     names, limits = _solver_names(solver or [_USUAL]), Solver(tol=tol, max_iter=max_iter)
     plot = output or image.with_name(f"{image.stem}_solvers.png")
-    require(
-        plot.suffix.lower() in (".png", ".jpg", ".pdf", ".svg"), "the plot is a .png, .jpg, .pdf or .svg file"
-    )
-    for target in filter(None, (plot, report)):
-        require(
-            target.resolve() not in [path.resolve() for path in (image, mask, reference) if path],
-            f"{target}: is an input; choose another name",
-        )
+    require(plot.suffix, "the plot is one file, such as solvers.png")
+    targets = [path for path in (plot, report) if path]
+    check_apart([Path(path) for path in (image, mask, reference, blur) if path], targets)
+    for target in targets:
         check_target(target, overwrite=overwrite)
 
     pixels = read_image(image).pixels
-    truth = read_image(reference).pixels if reference else None
+    truth = like(pixels, read_image(reference).pixels) if reference else None
     if truth is not None and truth.shape != pixels.shape:
         raise ImageryError(
             f"{reference}: has the shape {truth.shape}, but {image} has {pixels.shape}; give its truth"

@@ -9,10 +9,10 @@ from typing import Any
 import typer
 
 from imagery.batch.jobs import Job, Listener, Outcome, Work
-from imagery.batch.planning import Plan
+from imagery.batch.planning import Plan, check_plan
 from imagery.batch.runner import run_jobs
 from imagery.batch.scoring import mean_scores
-from imagery.errors import OptionError, require
+from imagery.errors import OptionError
 from imagery_apps import console
 from imagery_apps.options import Running
 from imagery_apps.reports import RunReport
@@ -53,16 +53,9 @@ class Display(Listener):
 def run_plan(command: str, work: Work, plan: Plan, running: Running, settings: dict[str, Any]) -> None:
     """Do every job of ``plan``, and exit with status 1 if one fails. ``settings`` go into the report."""
     start = time.perf_counter()
+    check_plan(plan, running.report)
     report = None
     if running.report:
-        used = (
-            path
-            for job in plan.jobs
-            for path in (job.source, *job.outputs.values(), *job.companions.values())
-        )
-        require(
-            running.report not in used, f"{running.report}: the run uses this file; give the report its own"
-        )
         report = RunReport(running.report, command, settings, resume=plan.many, overwrite=running.overwrite)
     label = console.counted(len(plan.jobs), "file") if plan.many else plan.jobs[0].source.name
     ended = []
@@ -126,7 +119,12 @@ def _tell(outcome: Outcome, quiet: bool) -> None:
             )
         elif findings.facts.get("pages", 1) > 1:
             how = f"{findings.facts['pages']} pages, {how}"
-        lines.append(f"wrote {', '.join(map(str, outcome.job.outputs.values()))} ({how})")
+        written = [path for role, path in outcome.job.outputs.items() if role not in outcome.kept]
+        lines.append(f"wrote {', '.join(map(str, written))} ({how})")
+        if kept := [str(outcome.job.outputs[role]) for role in outcome.kept]:
+            lines.append(
+                f"kept {', '.join(kept)} from an earlier run, whose settings may differ; see --overwrite"
+            )
     lines += dict.fromkeys(note for report in findings.reports for note in report["notes"])
     if findings.input_metrics:
         lines += [

@@ -18,13 +18,12 @@ from imagery.io.atomic import atomic_path
 from imagery.io.formats import Format, format_for, format_of
 from imagery.io.images import check_fits, page_sizes, read_image, read_pages, write_pages
 from imagery.io.picture import Picture, white_level
+from imagery.tasks.planes import WORKING_MEMORY
 
 if TYPE_CHECKING:
     from imagery.solvers.report import Report
 
 _PROCESS_BYTES = 200 * 2**20
-# Beyond this the tasks cut an image into tiles. Importing it from there would load numba.
-TILING_BYTES = 800 * 2**20
 
 
 class Page(NamedTuple):
@@ -69,7 +68,7 @@ class ImageWork(ABC):
         sizes = page_sizes(source)
         page = max(sizes, key=lambda size: size.samples)
         floats = page.samples * (8 if page.itemsize > 2 else 4)
-        working = min(4 * page.samples * self.working_copies, TILING_BYTES)
+        working = min(4 * page.samples * self.working_copies, WORKING_MEMORY)
         return _PROCESS_BYTES + 2 * sum(size.nbytes for size in sizes) + 2 * floats + working
 
     def __call__(self, job: Job, progress: Callable[[float], None]) -> Findings:

@@ -71,6 +71,7 @@ class Outcome:
     error: str | None = None
     wrong_usage: bool = False
     seconds: float = 0.0
+    kept: tuple[str, ...] = ()  # the roles of the outputs that an earlier run had written
 
 
 class Listener:
@@ -101,9 +102,12 @@ def run_job(work: Work, job: Job, listener: Listener | None = None) -> Outcome:
     with _catching_warnings() as caught:
         try:
             check_memory(job.source, job.memory)
+            kept = tuple(role for role in job.outputs if not job.pending(role))
             with watching_compiler(listener, work):
                 start = time.perf_counter()
-                outcome = Outcome(job, "done", work(job, lambda fraction: listener.progress(job, fraction)))
+                outcome = Outcome(
+                    job, "done", work(job, lambda fraction: listener.progress(job, fraction)), kept=kept
+                )
         except Exception as error:
             _raise_interrupt_behind(error)
             outcome = failure(job, describe(error), wrong_usage=isinstance(error, OptionError))

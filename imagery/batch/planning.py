@@ -2,16 +2,18 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from imagery.batch.inputs import PLOT_ENDING, Source, find_sources
+from imagery.batch.inputs import MASK_ENDINGS, PLOT_ENDING, RESULT_ENDINGS, Source, find_sources
 from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
 from imagery.errors import ImageryError, require
 from imagery.io.formats import SUFFIXES, format_for, sniff
+
+_OURS = (*RESULT_ENDINGS, *MASK_ENDINGS, PLOT_ENDING)
 
 
 class Plan(NamedTuple):
@@ -20,6 +22,7 @@ class Plan(NamedTuple):
     jobs: list[Job]
     many: bool
     passed_over: Sequence[Path] = ()
+    also_read: Sequence[Path] = ()
 
 
 @dataclass(frozen=True)
@@ -76,15 +79,34 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
         except ImageryError as error:
             jobs.append(replace(job, problem=str(error)))
     if many:  # a shell's * also lists the masks, and the results of the run that is being resumed
-        taken = {
-            _place(path)
-            for job in jobs
-            for path in (*job.outputs.values(), *job.companions.values())
-            if path != job.source
-        }
+        results = [path for job in jobs for path in job.outputs.values() if path.stem.endswith(_OURS)]
+        companions = [path for job in jobs for path in job.companions.values() if path != job.source]
+        taken = set(map(_place, results + companions))
         passed_over += [job.source for job in jobs if _place(job.source) in taken]
         jobs = [job for job in jobs if _place(job.source) not in taken]
-    return Plan(jobs, many, passed_over)
+    return Plan(jobs, many, passed_over, [layout.kernel] if layout.kernel else [])
+
+
+def check_apart(read: Iterable[Path], written: Iterable[Path]) -> None:
+    """Refuse to write a file that the run reads or already writes, under whichever name."""
+    used = set(map(_place, read))
+    for path in written:
+        require(_place(path) not in used, f"{path}: the run uses this file; give that output its own name")
+        used.add(_place(path))
+
+
+def check_plan(plan: Plan, report: Path | None) -> None:
+    """See that no output destroys an input. Only a restored image may replace its own source."""
+    read = [*plan.also_read, *(path for job in plan.jobs for path in (job.source, *job.companions.values()))]
+    written = [
+        path
+        for job in plan.jobs
+        for role, path in job.outputs.items()
+        if role != "image" or _place(path) != _place(job.source)
+    ]
+    # Two jobs with one output fail on their own, and cost no other file.
+    check_apart(read, dict.fromkeys(map(Path, map(_place, written))) if plan.many else written)
+    check_apart([*read, *written], [report] if report else [])
 
 
 def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> dict[str, Path]:
@@ -104,10 +126,11 @@ def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> d
     if layout.write_masks:
         image = outputs["image"]
         outputs["mask"] = image.with_name(f"{image.name if shares_stem else image.stem}_mask.png")
-    if layout.plot and (many or layout.plot.is_dir()):
-        folder = layout.plot if layout.plot.suffix.lower() != ".png" else layout.plot.with_suffix("")
+    if layout.plot and (many or layout.plot.is_dir() or not layout.plot.suffix):
+        suffix = "" if layout.plot.is_dir() else layout.plot.suffix
+        folder = layout.plot.with_suffix("") if suffix else layout.plot
         name = source.name.name if shares_stem else source.name.stem
-        outputs["plot"] = folder / source.name.with_name(f"{name}{PLOT_ENDING}.png")
+        outputs["plot"] = folder / source.name.with_name(f"{name}{PLOT_ENDING}{suffix or '.png'}")
     elif layout.plot:
         outputs["plot"] = layout.plot
     return outputs

@@ -10,8 +10,7 @@ from imagery._arrays import Array
 from imagery.batch.jobs import Findings, Job
 from imagery.errors import ImageryError
 from imagery.io.images import page_sizes, read_pages
-from imagery.io.picture import Picture, white_level
-from imagery.tasks.planes import as_float
+from imagery.io.picture import Picture, like, white_level
 
 Scores = dict[str, float]
 
@@ -27,9 +26,7 @@ def score(truth: Picture, picture: Picture) -> Scores:
     """SNR, relative error, PSNR and SSIM, whatever the depths of the two pictures."""
     first, second = truth.without_cmyk().pixels, picture.without_cmyk().pixels
     white = white_level(first)
-    if (first.dtype.kind == "f") != (second.dtype.kind == "f") and white != white_level(second):
-        second = as_float(second) * np.float32(white / white_level(second))
-    first, second = np.atleast_3d(first, second)
+    first, second = np.atleast_3d(like(first, first), like(first, second))
     if first.shape[:2] != second.shape[:2] or len({first.shape[2], second.shape[2]} - {1}) > 1:
         raise ImageryError(
             f"is {_size(second)} but its reference is {_size(first)}; compare pictures of one size"

@@ -1,6 +1,8 @@
 """What each image command does to one page."""
 
+import os
 import warnings
+import zlib
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -15,7 +17,7 @@ from imagery.io import masks
 from imagery.io.images import page_sizes
 from imagery.io.picture import Picture, white_level
 from imagery.tasks.degradation import degrade
-from imagery.tasks.planes import as_float
+from imagery.tasks.planes import as_float, check_sigma
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,15 @@ class Restore(ImageWork):
         return 5 if plain else super().working_copies
 
     def treat(self, page: Page) -> Treated:
-        _check_sigma(page.picture, self.settings.get("sigma"))
-        task: Any = imagery.deblur if "kernel" in self.settings else imagery.denoise
-        result = task(page.picture.pixels, **self.settings, progress=page.progress)
-        return Treated({"image": page.picture.with_values(result.image)}, result.report)
+        picture, options = page.picture, {**self.settings, "progress": page.progress}
+        hidden = None if picture.alpha is None or "kernel" not in options else picture.alpha == 0
+        if hidden is not None and 0 < hidden.mean() < 1:  # colours that nobody sees would ring into the rest
+            result = imagery.inpaint(picture.pixels, hidden, **options)
+            result.image[hidden] = as_float(picture.pixels[hidden])
+        else:
+            task: Any = imagery.deblur if "kernel" in options else imagery.denoise
+            result = task(picture.pixels, **options)
+        return Treated({"image": picture.with_values(result.image)}, result.report)
 
 
 @dataclass(frozen=True)
@@ -79,9 +86,10 @@ class Inpaint(ImageWork):
     marking: Marking
 
     def treat(self, page: Page) -> Treated:
+        from imagery.tasks.restoration import keeps_known_pixels
+
         picture, missing = page.picture, self.marking.missing(page)
-        _check_sigma(picture, self.settings.get("sigma"))
-        exact = all(self.settings.get(name) is None for name in ("kernel", "noise", "sigma", "weight"))
+        exact = keeps_known_pixels(*map(self.settings.get, ("kernel", "noise", "sigma", "weight")))
         if missing.all():
             raise ImageryError(
                 "the mask covers every pixel, so there is nothing to fill from; mark only the damage"
@@ -131,9 +139,13 @@ class Decompose(ImageWork):
 
 @dataclass(frozen=True)
 class Degrade(ImageWork):
-    """Blur, add noise and remove pixels. ``settings`` are the keywords of `degrade`."""
+    """Blur, add noise and remove pixels. ``settings`` are the keywords of `degrade`.
+
+    With ``by_name`` the seed also depends on the file's name, so that the files of a folder differ.
+    """
 
     settings: dict[str, Any]
+    by_name: bool = False
 
     compiled: ClassVar[bool] = False
 
@@ -142,21 +154,14 @@ class Degrade(ImageWork):
         return 4
 
     def treat(self, page: Page) -> Treated:
-        settings = self.settings | {"seed": self.settings["seed"] + page.number}
+        offset = zlib.crc32(os.fsencode(page.job.source.name)) if self.by_name else 0
+        settings = self.settings | {"seed": self.settings["seed"] + offset + page.number}
         white = white_level(page.picture.pixels)
         if settings["noise"] == "gaussian" and settings["level"] is not None:
-            _check_sigma(page.picture, settings["level"])
+            check_sigma(page.picture.pixels, settings["level"])
             settings["level"] /= white
         image, mask = degrade(as_float(page.picture.pixels) / white, **settings)
         pictures = {"image": page.picture.with_values(image * white)}
         if mask is not None:
             pictures["mask"] = Picture(mask * np.uint8(255))
         return Treated(pictures, None, mask)
-
-
-def _check_sigma(picture: Picture, sigma: float | None) -> None:
-    if sigma is not None and sigma >= 1 and picture.pixels.dtype.kind != "f":
-        white = np.iinfo(picture.pixels.dtype).max
-        raise ImageryError(
-            f"white counts as 1, so a sigma of {sigma:g} is all noise; write {sigma:g}/{white}"
-        )

@@ -105,7 +105,12 @@ class Custom(Function):
         return math.nan if self._value is None else float(self._value(x))
 
     def prox_into(self, point: Array, step: float, out: Array) -> None:
-        out[...] = self._prox(point.copy(), step)
+        result = self._prox(point.copy(), step)
+        if np.shape(result) != out.shape:
+            raise ImageryError(
+                f"a prox returned the shape {np.shape(result)} for a point of shape {out.shape}"
+            )
+        out[...] = result
 
     def gradient(self, x: Array) -> Array:
         assert self._gradient is not None
@@ -128,6 +133,8 @@ class Conjugate(Function):
 
 
 def checked_weight(weight: float, name: str = "weight") -> float:
+    is_number = np.ndim(weight) == 0 and np.asarray(weight).dtype.kind in "iuf"
+    require(is_number, f"{name} must be a single number, not a {type(weight).__name__}")
     require(0 <= weight < math.inf, f"{name} must be a finite number of at least 0, not {weight}")
     return float(weight)
 

@@ -63,7 +63,7 @@ class _Grouped:
     """Entries that differ only along ``axes``, which must be adjacent, form a group."""
 
     def __init__(self, axes: int | tuple[int, ...], where: ArrayLike | None = None) -> None:
-        self.axes = (axes,) if isinstance(axes, int) else tuple(axes)
+        self.axes = tuple(np.atleast_1d(axes).tolist())
         self.where = None if where is None else as_working(where, np.float32).reshape(-1)
 
     def _view(self, x: Array) -> Array:

@@ -40,8 +40,9 @@ class Box(Set):
     """``lower ≤ x ≤ upper``, entry by entry."""
 
     def __init__(self, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
-        self.lower, self.upper = np.asarray(lower), np.asarray(upper)
-        require(np.all(self.lower <= self.upper), "the box is empty: lower must not exceed upper")
+        self.bounds = Entries(lower, None), Entries(upper, None)
+        require(np.all(np.less_equal(lower, upper)), "the box is empty: lower must not exceed upper")
 
     def prox_into(self, point: Array, step: float, out: Array) -> None:
-        np.clip(point, self.lower, self.upper, out=out)
+        lower, upper = (bound.like(point)[0] for bound in self.bounds)
+        np.clip(point.reshape(-1), lower, upper, out=out.reshape(-1))

@@ -16,7 +16,7 @@ from imagery.io.atomic import atomic_path
 from imagery.io.formats import Format, format_for, format_of
 from imagery.io.limits import check_memory, check_pixels
 from imagery.io.picture import PageSize, Picture, quantize, white_level
-from imagery.tasks.planes import as_float
+from imagery.tasks.planes import as_float, full_scale
 
 _COPIES_WHILE_DECODING = 4
 _PROFILE_SPACES = {1: b"GRAY", 3: b"RGB ", 4: b"CMYK"}
@@ -113,7 +113,7 @@ def _with_depth(page: Picture, format: Format, path: Path) -> Picture:
     if source == target:
         return page
     white = white_level(page.pixels)
-    span = f", from 0 to {white:g}," if source.kind == "f" else ""
+    span = f", from 0 to {white * full_scale(source):g}," if source.kind == "f" or white != 1 else ""
     _warn(f"{format.name} cannot hold {source} samples, so {path.name} has them{span} as {target}; .tif can")
     alpha = None if page.alpha is None else quantize(page.alpha, target)
     return replace(page, pixels=quantize(page.pixels, target, white), alpha=alpha)

@@ -40,6 +40,9 @@ class Metadata:
     duration: float | None = None
     loop: int | None = None
     lossy: bool = False
+    tiff_scale: tuple[float, float] | None = None  # a resolution without a unit
+    geo_tags: tuple[tuple[int, int, int, object], ...] = ()  # code, type, count and value
+    stack_description: bool = False  # it had one of ImageJ's or OME's, which fits only the file it came in
 
     def upright(self, orientation: int) -> "Metadata":
         """The metadata of the same picture once it has been turned as ``orientation`` asks."""
@@ -47,6 +50,8 @@ class Metadata:
             self,
             xmp=self.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", self.xmp),
             dpi=self.dpi[::-1] if self.dpi and orientation > 4 else self.dpi,
+            tiff_scale=self.tiff_scale[::-1] if self.tiff_scale and orientation > 4 else self.tiff_scale,
+            geo_tags=self.geo_tags if orientation == 1 else (),
         )
 
 

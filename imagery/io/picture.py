@@ -9,7 +9,7 @@ from PIL import Image
 
 from imagery._arrays import Array
 from imagery.io.metadata import Metadata, turn_upright
-from imagery.tasks.planes import as_float
+from imagery.tasks.planes import as_float, full_scale, underfills
 
 _BAND = 2**20  # samples converted at a time, so that no second float copy of a photograph is made
 
@@ -96,11 +96,25 @@ def quantize(values: Array, dtype: Any, white: float = 1.0) -> Array:
 
 
 def white_level(pixels: Array) -> float:
-    """The value that stands for white after `as_float`: 1, but for floats that plainly run to 255 or more."""
-    if pixels.dtype.kind != "f":
+    """The value that stands for white after `as_float`.
+
+    It is 1, but for floats that plainly run to 255 or more, and for counts in a wide integer type.
+    """
+    if pixels.dtype.kind != "f" and not underfills(pixels):
         return 1.0
     peak = float(np.max(pixels, where=np.isfinite(pixels), initial=0))
-    return next((white for white in (1.0, 255.0, 65535.0) if peak <= 2 * white), peak)
+    return next((white for white in (1.0, 255.0, 65535.0) if peak <= 2 * white), peak) / full_scale(
+        pixels.dtype
+    )
+
+
+def like(reference: Array, pixels: Array) -> Array:
+    """``pixels`` on the scale of ``reference``, if their types give white different values."""
+    both_float = reference.dtype.kind == pixels.dtype.kind == "f"
+    factor = (
+        1.0 if both_float or reference.dtype == pixels.dtype else white_level(reference) / white_level(pixels)
+    )
+    return as_float(pixels) * np.float32(factor) if factor != 1 or underfills(pixels) else pixels
 
 
 def _through_profile(inks: Image.Image, profile: bytes | None) -> Image.Image | None:

@@ -18,6 +18,8 @@ class Matrix(Operator):
     def __init__(self, matrix: Any) -> None:
         from scipy import sparse
 
+        if np.dtype(getattr(matrix, "dtype", float)).kind == "c":
+            raise ImageryError("the matrix is complex; state the problem in real numbers")
         if sparse.issparse(matrix):
             self.basis, matrix = "sparse", sparse.csr_array(matrix, dtype=float)
         elif hasattr(matrix, "rmatvec"):
@@ -28,6 +30,12 @@ class Matrix(Operator):
             raise ImageryError(f"a matrix has two axes, but this one has shape {matrix.shape}")
         self.matrix, self._transpose = matrix, matrix.T
         self.out_shape, self.in_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
+        try:
+            probe = self._transpose @ np.random.default_rng(0).standard_normal(self.out_shape)
+        except (NotImplementedError, TypeError):
+            raise ImageryError("the LinearOperator has no adjoint; give it an rmatvec") from None
+        if not np.isfinite(probe).all() or not probe.any():
+            raise ImageryError("the matrix is all zero, or holds NaN or infinite values; check it")
 
     @cached_property
     def norm(self) -> float:

@@ -130,7 +130,7 @@ class _Factorised(NormalEquations):
         from scipy import linalg, sparse
         from scipy.sparse.linalg import splu
 
-        matrices = [cast(Matrix, operator).matrix for operator in self.operators]
+        matrices = [cast(Matrix, operator).matrix.astype(float) for operator in self.operators]
         gram = sum(w * (A.T @ A) for A, w in zip(matrices, self.weights, strict=True))
         identity = sparse.eye_array(matrices[0].shape[1])
         # A trace of a proximal term keeps the matrix definite when the columns are dependent.

@@ -41,6 +41,8 @@ def show_image(axes: Axes, pixels: Array, title: str) -> None:
     """Draw a gray or colour image of any type and size. Of other channel counts the mean is shown."""
     step = math.ceil(max(pixels.shape[:2]) / _LONGEST_SHOWN)
     shown = as_float(pixels[::step, ::step]) / white_level(pixels)
+    if pixels.dtype == np.uint16 and 0 < shown.max() < 0.25:  # a sensor's 8 to 14 bits
+        shown = shown * 2.0 ** np.floor(-np.log2(shown.max()) + 0.1)
     if shown.ndim == 3 and shown.shape[2] != 3:
         shown = shown.mean(axis=2)
     axes.imshow(np.nan_to_num(shown).clip(0, 1), cmap="gray", vmin=0, vmax=1)

@@ -83,5 +83,5 @@ class CartoonTexture(Model):
         gain = float(np.sum(p * state.problem.b[0], dtype=float))
         strain = GroupNorm(1.0, self.axes).value(self.laplacian.apply(p))
         if self.tau is None:
-            return gain - self.radius * strain
+            return max(gain - self.radius * strain, 0.0)
         return gain if strain <= self.tau else gain * self.tau / strain

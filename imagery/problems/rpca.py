@@ -74,7 +74,7 @@ class RobustPCA(Model):
         low_rank = state.block(0)
         share = math.sqrt(ratio(inner(low_rank, low_rank), self.squared_size))
         primal, dual = state.residuals
-        return primal / min(max(share, 1e-2), 1), max(dual**2 / 4, dual / 200)
+        return primal / min(max(share, 1e-3), 1), max(dual**2 / 4, dual / 200)
 
     def _objective(self, state: State) -> float:
         """The objective of ``A`` with the best ``E`` that makes it feasible."""

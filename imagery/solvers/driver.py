@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from itertools import islice
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +77,12 @@ def solve(
     >>> solve(Problem([Block(L1(), [[1.0, 2.0]])], [4.0])).x[0].round(4)
     array([0., 2.])
     """
+    require(isinstance(problem, Problem), "solve takes a Problem, such as Problem([Block(...), ...], b)")
+    for name, given in (("stop", stop), ("callback", callback)):
+        require(
+            given is None or (callable(given) and not isinstance(given, type)),
+            f"{name} must be a function of the state, or a rule with its arguments such as RelativeChange(1e-5)",
+        )
     if check_every is None:
         check_every = 1 if stop or callback or average else _CHECK_EVERY
     state, report, mean = run(
@@ -89,7 +95,7 @@ def solve(
 
 
 def check_limits(tol: float, max_iter: int) -> None:
-    require(0 <= tol < 1, f"tol is relative and must lie in [0, 1), not {tol}")
+    require(isinstance(tol, Real) and 0 <= tol < 1, f"tol is relative and must lie in [0, 1), not {tol}")
     require(
         isinstance(max_iter, Integral) and max_iter >= 1,
         f"max_iter must be a whole number from 1, not {max_iter}",
@@ -141,7 +147,7 @@ def run(
             began = time.perf_counter() - state.seconds
     report = Report(
         solver=method.name,
-        parameters={**asdict(method), "tol": tol if stop is None else None, "max_iter": max_iter},
+        parameters={"tol": tol if stop is None else None, "max_iter": max_iter, "method": asdict(method)},
         iterations=done,
         converged=converged,
         objective=state.objective,

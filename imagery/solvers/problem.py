@@ -84,7 +84,8 @@ class Problem:
         start: Sequence[ArrayLike | None] | None = None,
         dtype: DTypeLike = np.float64,
     ) -> None:
-        require(blocks, "a problem needs at least one block")
+        listed = isinstance(blocks, Sequence) and all(isinstance(block, Block) for block in blocks)
+        require(listed and blocks, "a problem takes a list of one or more Block(function, operator)")
         self.dtype = np.dtype(dtype)
         require(self.dtype in (np.float32, np.float64), f"dtype must be float32 or float64, not {self.dtype}")
         rows = max(len(b), *(max(block.operators) + 1 for block in blocks))

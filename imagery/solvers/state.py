@@ -152,9 +152,9 @@ def relative_residuals(
 
     At a solution with Ax = 0, or with λ = 0, one scale vanishes and borrows a little of the other. That must
     hold for the method's penalty too, which is ``stiffening`` times the problem's, or it would hide the
-    errors of a badly scaled problem.
+    errors of a badly scaled or infeasible problem.
     """
-    little, stiffening = float(np.finfo(dtype).eps) ** 0.4, min(max(stiffening, 1e-4), 1e4)
+    little, stiffening = float(np.finfo(dtype).eps) ** 0.4, max(stiffening, 1e-4)
     return Residuals(
         ratio(violation, max(size, little * force / max(stiffening, 1))),
         ratio(imbalance, max(force, little * size * min(stiffening, 1))),

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from imagery._arrays import Array
 from imagery.errors import require
+from imagery.functions.base import checked_weight
 from imagery.problems.cartoon_texture import CartoonTexture
 from imagery.problems.observation import Window
 from imagery.solvers.methods.base import Method
@@ -64,7 +65,9 @@ def decompose(
         weight is None or radius is None, "give weight or radius, not both: each sets the texture's strength"
     )
     for name, value in (("weight", weight), ("radius", radius)):
-        require(value is None or 0 < value < math.inf, f"{name} must be a positive number, not {value}")
+        require(
+            value is None or checked_weight(value, name) > 0, f"{name} must be a positive number, not {value}"
+        )
     sharp = weight is None and radius is None if sharp_edges is None else bool(sharp_edges)
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
     planes, units = to_planes(pixels, dtype=limits.dtype)

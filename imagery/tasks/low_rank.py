@@ -1,10 +1,12 @@
 """Robust PCA of a matrix."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from imagery._arrays import Array
 from imagery.errors import ImageryError, require
 from imagery.functions.base import checked_weight
 from imagery.problems.rpca import RobustPCA
@@ -12,6 +14,8 @@ from imagery.solvers.methods.base import Method
 from imagery.tasks.planes import float_type, real_array
 from imagery.tasks.results import LowRankSparse, Progress
 from imagery.tasks.solving import Solver
+
+_GROSS = 1000  # times the median size
 
 
 def rpca(
@@ -40,7 +44,7 @@ def rpca(
     weight
         τ of the papers, by default ``1/√max(shape)``. Smaller gives a lower rank.
     solver, tol, max_iter, progress
-        As for `denoise`. ``tol`` bounds the relative residuals.
+        As for `denoise`. ``tol`` is about the relative error of the low-rank part and of the objective.
 
     Examples
     --------
@@ -54,7 +58,7 @@ def rpca(
     if data.ndim != 2:
         raise ImageryError(f"rpca takes a matrix, not an array of shape {data.shape}; reshape it first")
     tau = 1 / math.sqrt(max(data.shape)) if weight is None else weight
-    require(0 < tau < math.inf, f"weight must be a positive number, not {tau}")
+    require(checked_weight(tau) > 0, f"weight must be a positive number, not {tau}")
     checked_weight(delta, "delta")
     known = None if observed is None else np.ascontiguousarray(observed, bool)
     if known is not None:
@@ -63,13 +67,33 @@ def rpca(
         if not known.any():
             raise ImageryError("no entry is observed; true in `observed` marks a known entry")
         data = np.where(known, data, 0).astype(data.dtype, copy=False)
-    largest = max(float(data.max()), -float(data.min()))
-    if not math.isfinite(largest):
+    if not np.isfinite(data).all():
         raise ImageryError("the matrix holds NaN or infinite values; mark them as false in `observed`")
-    unit = 2.0 ** math.frexp(largest)[1]  # a power of two, so that scaling rounds nothing
-    scaled = np.divide(data, unit, out=np.empty(data.shape, settings.dtype), casting="same_kind")
-    model = RobustPCA(scaled, tau, None if known is None or known.all() else known, delta / unit)
-    parts = model.parts(settings.solve(model, progress))
+    known = None if known is None or known.all() else known
     dtype = float_type(data.dtype) if data.dtype.kind == "f" else np.float64
-    low_rank, sparse = (np.multiply(part, unit, dtype=dtype) for part in parts)
-    return LowRankSparse(low_rank, sparse, settings.report({"weight": tau, "delta": delta}, unit))
+    largest = max(float(data.max()), -float(data.min()))
+
+    # Entries that dwarf the rest, such as sentinels, would drown A in rounding. An entry that stays a gross
+    # error when it is clipped leaves the optimal A as it is.
+    for limit in sorted({min(largest, _GROSS * _typical_size(data)), largest}):
+        unit, solver_run = 2.0 ** math.frexp(limit)[1], settings.fresh()  # a power of two rounds nothing
+        clipped = data if limit == largest else np.clip(data, -limit, limit)
+        scaled = np.divide(clipped, unit, out=np.empty(data.shape, settings.dtype), casting="same_kind")
+        model = RobustPCA(scaled, tau, known, delta / unit)
+        low_rank, sparse = (
+            np.multiply(x, unit, dtype=dtype) for x in model.parts(solver_run.solve(model, progress))
+        )
+        excess = 0.0
+        if limit < largest:
+            cut = data - clipped
+            if np.any((sparse * np.sign(cut))[cut != 0] < limit / 2):
+                continue
+            sparse, excess = (sparse + cut).astype(dtype), tau * float(np.abs(cut).sum())
+        break
+    report = solver_run.report({"weight": tau, "delta": delta}, unit)
+    return LowRankSparse(low_rank, sparse, replace(report, objective=report.objective + excess))
+
+
+def _typical_size(matrix: Array) -> float:
+    sample = np.abs(matrix.flat[:: 1 + 2 * (matrix.size // 2**15)], dtype=float)
+    return float(np.median(sample[sample > 0])) if sample.any() else math.inf

@@ -4,6 +4,7 @@ Planes are C-contiguous (C, H, W) floats whose known values span [0, 1]. Every d
 which makes it independent of the bit depth and the units of the input.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from imagery._arrays import Array
-from imagery.errors import ImageryError
+from imagery.errors import ImageryError, ImageryWarning
+
+WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take; larger planes are cut into tiles
 
 
 def real_array(values: ArrayLike, name: str = "the image") -> Array:
+    if getattr(values, "mask", None) is not None and np.ma.is_masked(values):
+        raise ImageryError(f"{name} is a masked array; pass its data, and its mask as `mask` or `observed`")
     try:
         array = np.asarray(values)
     except ValueError:
@@ -48,7 +53,38 @@ def as_image(values: ArrayLike) -> Array:
     image = real_array(values)
     if image.ndim not in (2, 3):
         raise ImageryError(f"an image has the shape (H, W) or (H, W, C), not {image.shape}")
+    if image.ndim == 3 and len(image) <= 4 and min(image.shape[1:]) > 16:
+        _warn(f"the shape {image.shape} is read as (H, W, C); move channels to the last axis")
+    check_scale(image)
     return image
+
+
+def underfills(array: Array) -> bool:
+    """Whether a 32- or 64-bit integer array holds plain counts, far from its type's range."""
+    return (
+        array.dtype.kind in "iu"
+        and array.itemsize >= 4
+        and 0 < max(int(array.max()), -int(array.min())) < 2**24
+    )
+
+
+def check_scale(array: Array) -> None:
+    if underfills(array):
+        _warn(
+            f"{array.dtype} counts {full_scale(array.dtype):.2g} as white, far above these values; convert them to uint8, uint16 or float"
+        )
+
+
+def check_sigma(image: Array, sigma: float) -> None:
+    if sigma >= 1 and image.dtype.kind != "f":
+        white = full_scale(image.dtype)
+        raise ImageryError(
+            f"white counts as 1, so a sigma of {sigma:g} is all noise; write {sigma:g}/{white:.0f}"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ImageryWarning, stacklevel=4)
 
 
 @dataclass(frozen=True)

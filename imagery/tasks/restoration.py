@@ -12,7 +12,7 @@ from imagery.functions.base import checked_weight
 from imagery.operators.blur import normalised_kernel
 from imagery.problems.observation import Fidelity, Observation
 from imagery.solvers.methods.base import Method
-from imagery.tasks.planes import as_float, as_image, real_array, to_planes
+from imagery.tasks.planes import as_float, as_image, check_sigma, real_array, to_planes
 from imagery.tasks.results import Progress, Restored
 from imagery.tasks.solving import Solver
 from imagery.tasks.stages import Stages
@@ -75,9 +75,10 @@ def denoise(
     >>> result.report.duality_gap <= 1e-4
     True
     """
-    limits = Solver(solver, tol, max_iter)
+    limits, pixels = Solver(solver, tol, max_iter), as_image(image)
+    _check_strengths(pixels, weight, sigma)
     return _restore(
-        as_image(image), None, None, weight, prior, noise, sigma, isotropic, "free", limits, progress
+        pixels, None, None, weight, prior, noise or "gaussian", sigma, isotropic, "free", limits, progress
     )
 
 
@@ -114,11 +115,10 @@ def deblur(
     >>> imagery.deblur(skimage.data.camera()[:64, :64], np.ones((3, 3))).image.shape
     (64, 64)
     """
-    limits = Solver(solver, tol, max_iter)
-    psf = real_array(kernel, "the kernel")
-    return _restore(
-        as_image(image), None, psf, weight, prior, noise, sigma, isotropic, border, limits, progress
-    )
+    limits, pixels = Solver(solver, tol, max_iter), as_image(image)
+    _check_strengths(pixels, weight, sigma)
+    psf, noise = real_array(kernel, "the kernel"), noise or "gaussian"
+    return _restore(pixels, None, psf, weight, prior, noise, sigma, isotropic, border, limits, progress)
 
 
 def inpaint(
@@ -161,11 +161,28 @@ def inpaint(
     """
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
     missing = missing_pixels(pixels, mask)
-    exact = kernel is None and noise is None and not sigma and not weight
+    _check_strengths(pixels, weight, sigma)
+    exact = keeps_known_pixels(kernel, noise, sigma, weight)
     if exact and not missing.any():
         warnings.warn("the mask marks no pixel, so the image is unchanged", ImageryWarning, stacklevel=2)
     known, noise = ~missing if missing.any() else None, None if exact else noise or "gaussian"
     return _restore(pixels, known, kernel, weight, prior, noise, sigma, isotropic, border, limits, progress)
+
+
+def keeps_known_pixels(kernel: object, noise: str | None, sigma: float | None, weight: float | None) -> bool:
+    """Whether these settings of `inpaint` take the pixels outside the mask as exact."""
+    return kernel is None and noise is None and not sigma and not weight
+
+
+def _check_strengths(image: Array, weight: float | None, sigma: float | None) -> None:
+    if weight is not None and checked_weight(weight) >= 5 and image.dtype.kind != "f":
+        warnings.warn(
+            f"white counts as 1, so a weight of {weight:g} flattens the image; 0.1 is usual",
+            ImageryWarning,
+            stacklevel=3,
+        )
+    if sigma is not None:
+        check_sigma(image, checked_weight(sigma, "sigma"))
 
 
 def missing_pixels(image: Array, mask: ArrayLike) -> Array:
@@ -196,12 +213,10 @@ def _restore(
     choices = ("prior", prior, _PRIORS), ("noise", noise or "gaussian", _NOISES), ("border", border, _BORDERS)
     for name, value, allowed in choices:
         require(value in allowed, f"unknown {name} {value!r}; choose from {', '.join(allowed)}")
-    checked_weight(weight or 0.0)
-    checked_weight(sigma or 0.0, "sigma")
     require(
         kernel is None or weight != 0, "deblurring needs a positive weight; leave it out to have it chosen"
     )
-    psf = None if kernel is None else normalised_kernel(kernel, image.shape[:2])
+    psf = None if kernel is None else normalised_kernel(real_array(kernel, "the kernel"), image.shape[:2])
     planes, units = to_planes(image, known, solver.dtype, keep_zero=noise == "poisson")
 
     # A Gaussian fidelity is quadratic in the values, and the others are of degree one like the prior.

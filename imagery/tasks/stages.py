@@ -79,7 +79,7 @@ class Stages:
                 observed, noise, self.isotropic, search=self.prior != "nonlocal"
             )
         else:
-            noise = Noise(max(noise.sigma, _LEAST_SIGMA))
+            noise = noise if self.sigma else Noise(max(noise.sigma, _LEAST_SIGMA))
             weight = weights.deblurring_weight(observed, self.kernel, noise.sigma)
         weight = weight * observed.curvature if self.weight is None else self.weight
         self.chosen.update(sigma=noise.sigma if sigma is None else sigma, weight=weight)
@@ -98,10 +98,8 @@ class Stages:
         self, observed: Observation, weight: float, sigma: float | None, progress: Progress | None
     ) -> Array:
         """Solve the convex model on one piece and, given the noise level ``sigma``, refine it."""
-        model, tol = (
-            self.model(observed, weight, on_canvas=sigma is not None),
-            _PILOT_TOL if self.prior == "nonlocal" else None,
-        )
+        model = self.model(observed, weight, on_canvas=sigma is not None)
+        tol = _PILOT_TOL if self.prior == "nonlocal" else None
         state = self.solver.solve(model, part(progress, 0, 1 if sigma is None else 0.2), default_tol=tol)
         if sigma is None or isinstance(model, Denoising):
             return model.image(state)
@@ -129,8 +127,10 @@ class Stages:
             piece = observed.cropped(window)
             if piece.known is not None and not piece.known.any():
                 return observed.first_guess[:, *window]
-            whole = piece.data.shape == observed.data.shape
-            return (self if whole else replace(self, periodic=False))._solve(piece, weight, sigma, progress)
+            if piece.data.shape == observed.data.shape:
+                return self._solve(piece, weight, sigma, progress)
+            self.chosen["border"] = "free"  # a tile does not wrap around
+            return replace(self, periodic=False)._solve(piece, weight, sigma, progress)
 
         return in_tiles(solve, observed.data, self.solver, progress, footprint=footprint, margin=margin)
 
@@ -191,7 +191,9 @@ class Stages:
             finder._in_tiles(replace(observed, data=plane[None]), self.weight or _IMPULSE_WEIGHT, None, None)
             for plane in data
         ]
-        hit = find_impulses(data, np.concatenate(robust), known)
+        hit = np.array(
+            [find_impulses(plane, smooth[0], known) for plane, smooth in zip(data, robust, strict=True)]
+        )
         self.chosen["impulse_fraction"] = float(hit.mean())
         # Impulses that strike channels one by one would leave too few whole pixels.
         together = hit.any(axis=0).mean() <= max(1.5 * hit.mean(), 0.3)

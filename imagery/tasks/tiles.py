@@ -8,10 +8,10 @@ import numpy as np
 
 from imagery._arrays import Array, Shape
 from imagery.problems.observation import Window
+from imagery.tasks.planes import WORKING_MEMORY
 from imagery.tasks.results import Progress
 from imagery.tasks.solving import Solver, part
 
-WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take
 _TILE_SIDE = 1024
 
 

@@ -6,12 +6,10 @@ import pytest
 
 from commands.support import save, scene
 from imagery.batch import runner
-from imagery.batch.image_work import TILING_BYTES
 from imagery.batch.inputs import list_images
 from imagery.batch.jobs import Job
 from imagery.batch.planning import Layout, plan_images
 from imagery.errors import ImageryError
-from imagery.tasks.tiles import WORKING_MEMORY
 
 
 def make(*names):
@@ -145,7 +143,3 @@ def test_workers_fit_the_cores_and_the_memory(monkeypatch):
 
     assert (count(*[10] * 20), count(10, 10), count(*[10] * 20, wanted=3)) == (8, 2, 3)
     assert (count(*[10] * 20, 300), count(*[600] * 4, wanted=4), count(10, 10, 5000)) == (3, 1, 3)
-
-
-def test_the_memory_estimate_knows_when_the_tasks_use_tiles():
-    assert TILING_BYTES == WORKING_MEMORY

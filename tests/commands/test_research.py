@@ -60,7 +60,7 @@ def test_objective_and_snr_are_those_of_the_denoise_command(imagery):
         ("--prior nonlocal", 2, "convex"),
         ("--reference mask.png", 1, "shape"),
         ("-o truth.png", 1, "--overwrite"),
-        ("-o noisy.png --overwrite", 2, "is an input"),
+        ("-o noisy.png --overwrite", 2, "the run uses this file"),
     ],
 )
 def test_refusals(imagery, options, status, message):

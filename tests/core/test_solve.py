@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from core.random_problems import instance
 from imagery import ImageryError
@@ -85,7 +85,7 @@ def test_callback_history_and_report():
     assert seen == [record.iteration for record in report.history] == list(range(1, 8))
     assert (report.solver, report.iterations, report.converged) == ("ppa", 7, False)
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
-    assert (stored["version"], stored["parameters"]["relaxation"]) == (1, 1.5)
+    assert (stored["version"], stored["parameters"]["method"]["relaxation"]) == (1, 1.5)
     assert stored["history"][-1]["residuals"] == report.residuals._asdict()
 
 
@@ -185,3 +185,44 @@ def test_wrong_problems_are_refused():
         solve(instance(2).problem, start=[np.ones(1), None])
     with pytest.raises(ImageryError, match="non-finite"):
         solve(Problem([Block(Custom(lambda v, t: v * np.nan), 1)], np.ones(2)))
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm:adaptive", "hty"])
+def test_an_infeasible_problem_never_converges(solver):
+    report = solve(
+        Problem([Block(Box(0, 1), 1), Block(Box(2, 3), -1)], np.zeros(3)), solver, max_iter=1500
+    ).report
+    assert not report.converged
+    assert report.residuals.primal == pytest.approx(0.5)
+
+
+def test_primal_dual_keeps_its_linear_rate_unless_asked_to_accelerate(rng):
+    problem = inclusion(SquaredDistance(np.ones(20)), rng.standard_normal((8, 20)), Ball(1))
+    assert solve(problem, "primal-dual").report.iterations < 1000
+    assert solve(problem, "primal-dual:accelerate", max_iter=1).report.parameters["method"]["accelerate"]
+
+
+def test_a_wide_float32_matrix_is_factorised(rng):
+    D, b = rng.standard_normal((5, 12)).astype(np.float32), rng.standard_normal(5)
+    np.testing.assert_allclose(D @ solve(Problem([Block(Zero(), D)], b), max_iter=50).x[0], b, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Problem(Block(Zero(), 1), np.ones(2)), "a list of"),
+        (lambda: Problem([(Zero(), 1)], np.ones(2)), "a list of"),
+        (lambda: Block(Zero(), np.zeros((2, 2))), "all zero"),
+        (lambda: Block(Zero(), np.full((2, 2), np.nan)), "NaN"),
+        (lambda: Block(Zero(), 1j * sparse.eye(2)), "complex"),
+        (lambda: Block(Zero(), LinearOperator((2, 2), lambda x: x)), "rmatvec"),
+        (lambda: L1(np.ones(3)), "single number"),
+        (lambda: Box(np.zeros(3), 1).prox(np.ones(2), 1), "does not fit"),
+        (lambda: Custom(lambda point, step: 0.0).prox(np.ones(2), 1), "shape"),
+        (lambda: solve(instance(2).problem, tol=None), "tol"),
+        (lambda: solve(instance(2).problem, stop=stopping.RelativeChange), "with its arguments"),
+    ],
+)
+def test_likely_mistakes_are_named(call, message):
+    with pytest.raises(ImageryError, match=message):
+        call()

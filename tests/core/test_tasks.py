@@ -127,9 +127,17 @@ def test_other_noises(noise, level, gain, truth, prior):
     assert psnr(truth, imagery.denoise(noisy, noise=noise, prior=prior).image) > psnr(truth, noisy) + gain
 
 
-def test_random_valued_impulses(rng):
-    noisy = np.where(rng.random(GRAY.shape) < 0.2, rng.random(GRAY.shape), GRAY)
-    assert psnr(GRAY, imagery.denoise(noisy, noise="impulse").image) > psnr(GRAY, noisy) + 10
+@pytest.mark.parametrize(("share", "gain"), [(0.001, 0), (0.01, 3), (0.2, 10)])
+def test_random_valued_impulses_however_few(share, gain, rng):
+    noisy = np.where(rng.random(GRAY.shape) < share, rng.random(GRAY.shape), GRAY)
+    assert psnr(GRAY, imagery.denoise(noisy, noise="impulse").image) > psnr(GRAY, noisy) + gain
+
+
+def test_salt_and_pepper_need_not_be_the_extremes():
+    noisy = add_noise(GRAY, "impulse", 0.02)
+    expected = psnr(GRAY, imagery.denoise(noisy, noise="impulse").image)
+    noisy[0, 0] = 1.02
+    assert psnr(GRAY, imagery.denoise(noisy, noise="impulse").image) > expected - 1
 
 
 @pytest.mark.parametrize("prior", ["tv", "nonlocal"])
@@ -253,6 +261,12 @@ def test_progress_rises_to_one():
         (lambda: imagery.denoise(GRAY, sigma=np.nan), "sigma"),
         (lambda: imagery.denoise(GRAY, prior="bm3d"), "choose from tv, tgv, nonlocal"),
         (lambda: imagery.denoise(GRAY, tol=-1), "tol"),
+        (lambda: imagery.denoise(GRAY, weight="auto"), "single number"),
+        (lambda: imagery.denoise(GRAY, progress=True), "progress"),
+        (lambda: imagery.denoise(np.eye(9, dtype=np.uint8), sigma=20), "20/255"),
+        (lambda: imagery.denoise(np.ma.masked_less(GRAY, 0.5)), "masked array"),
+        (lambda: imagery.deblur(GRAY, 2.0), "2-D array"),
+        (lambda: imagery.rpca(GRAY, delta=None), "delta"),
         (lambda: imagery.denoise(GRAY, max_iter=0), "max_iter"),
         (lambda: imagery.denoise(GRAY - 0.5, noise="poisson"), "at least 0"),
         (lambda: imagery.deblur(GRAY, [[1, -1]]), "sums to zero"),
@@ -286,3 +300,45 @@ def test_calls_from_threads_and_forked_workers(monkeypatch):
         np.testing.assert_array_equal(list(threads.map(threaded_work, range(3))), expected)
     with multiprocessing.get_context("fork").Pool(2) as workers:
         np.testing.assert_array_equal(workers.map_async(threaded_work, range(3)).get(120), expected)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: imagery.denoise((255 * GRAY).astype(int)), "int64 counts"),
+        (lambda: psnr((255 * GRAY).astype(np.int32), GRAY), "int32 counts"),
+        (lambda: imagery.denoise(np.moveaxis(COLOUR, 2, 0)[:, :20, :20], weight=0.1), "channels to the last"),
+        (lambda: imagery.denoise(np.eye(9, dtype=np.uint8), weight=20), "flattens"),
+    ],
+)
+def test_likely_mistakes_get_a_warning(call, message):
+    with pytest.warns(imagery.ImageryWarning, match=message):
+        call()
+
+
+def test_settings_are_used_and_reported_as_given():
+    parameters = imagery.denoise(GRAY, sigma=0.08, noise=None, solver="p-ppa", max_iter=2).report.parameters
+    assert (parameters["sigma"], parameters["noise"], parameters["method"]["sigma"]) == (
+        0.08,
+        "gaussian",
+        0.8,
+    )
+    fine, finer = (
+        imagery.deblur(GRAY, SHAKE, sigma=s, max_iter=1).report.parameters["weight"] for s in (1e-4, 1e-6)
+    )
+    assert fine == pytest.approx(1000 * finer)
+
+
+@pytest.mark.parametrize("sentinel", [1e5, 1e9])
+def test_rpca_is_not_drowned_by_sentinels(sentinel, rng):
+    low_rank = rng.standard_normal((60, 2)) @ rng.standard_normal((2, 50))
+    matrix = np.where(rng.random(low_rank.shape) < 0.05, sentinel, low_rank)
+    result = imagery.rpca(matrix)
+    np.testing.assert_allclose(result.low_rank, low_rank, atol=0.01)
+    np.testing.assert_allclose(result.low_rank + result.sparse, matrix, atol=0.01)
+    assert result.report.objective == pytest.approx(np.abs(result.sparse).sum() / 60**0.5, rel=1e-3)
+
+
+def test_rpca_keeps_huge_entries_that_are_low_rank():
+    matrix = np.outer(np.where(np.arange(60) < 24, 1e5, 1), np.ones(50))
+    np.testing.assert_allclose(imagery.rpca(matrix).low_rank[:24], matrix[:24], rtol=1e-3)

@@ -160,7 +160,7 @@ def squared(vectors, G):
         *METHODS,
         (2, ADMM(dual_step=1.618)),
         (2, ADMM(penalty=1e3, adaptive=True)),
-        (1, PrimalDual()),
+        (1, PrimalDual(penalty=20, accelerate=True)),
         (2, PPA(penalty=1e-3, adaptive=True)),
     ],
     ids=label,

@@ -3,6 +3,7 @@
 import logging
 import os
 import struct
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,7 +16,7 @@ from PIL import Image, TiffImagePlugin
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from imagery._arrays import Array
-from imagery.errors import ImageryError
+from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.atomic import CheckedWriter
 from imagery.io.codecs.pillow import decode_with_opencv, to_picture
 from imagery.io.formats import Format
@@ -35,6 +36,7 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())  # damage is rep
 
 _PLAIN = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
 _PER_INCH = {2: 1.0, 3: 2.54}  # by resolution unit
+_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42113)  # GeoTIFF's, and GDAL's no-data value
 _LONG = 4
 _CLASSIC_LIMIT = 2**32 - 2**26
 
@@ -66,6 +68,9 @@ def read(path: Path) -> Iterator[Picture]:
 
 
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
+    if any(page.metadata.stack_description for page in pages):
+        message = "its ImageJ or OME description (axes, units, channel names) is not carried to the result"
+        warnings.warn(message, ImageryWarning, stacklevel=2)
     big = sum(page.pixels.nbytes for page in pages) > _CLASSIC_LIMIT * 3 // 4
     exifs = [parse_exif(page.metadata.exif) for page in pages]
     with CheckedWriter(path) as file, tifffile.TiffWriter(file, bigtiff=big, byteorder="<") as writer:
@@ -181,6 +186,18 @@ def _metadata(page: Any, exif: Image.Exif) -> Metadata:
         xmp=xmp if isinstance(xmp, bytes) else None,
         dpi=(across, down) if across > 0 and down > 0 else None,
         lossy=page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG),
+        tiff_scale=page.resolution if not unit and min(page.resolution) > 0 else None,
+        geo_tags=tuple(_stored(page.tags[code]) for code in _GEO_TAGS if code in page.tags),
+        stack_description=bool(page.is_imagej or page.is_ome),
+    )
+
+
+def _stored(tag: Any) -> tuple[int, int, int, object]:
+    return (
+        tag.code,
+        int(tag.dtype),
+        tag.count,
+        tag.value.encode() if isinstance(tag.value, str) else tag.value,
     )
 
 
@@ -198,6 +215,7 @@ def _write_page(
     ):
         if content:
             tags.append((tag, kind, len(content), content, False))
+    tags += [(*tag, False) for tag in metadata.geo_tags]
     if with_subdirectories:  # tifffile refuses these tags, so each waits under the unused number before it
         tags += [(tag - 1, _LONG, 1, 0, False) for tag in SUBDIRECTORIES if tag in exif]
     photometric, colours = (
@@ -209,8 +227,8 @@ def _write_page(
         photometric=photometric,
         planarconfig="contig" if page.channels > 1 or extras else None,
         extrasamples=extras or None,
-        resolution=metadata.dpi,
-        resolutionunit="inch" if metadata.dpi else None,
+        resolution=metadata.dpi or metadata.tiff_scale,
+        resolutionunit="inch" if metadata.dpi else "none",
         description=description,
         software=software,
         metadata=None,

@@ -24,7 +24,8 @@ class PrimalDual(Method):
     inclusion form's, and with a conjugate the saddle-point form's.
 
     ``penalty`` is 1/s, ``proximal`` r and ``relaxation`` γ. ``accelerate`` changes r and s as Chambolle and
-    Pock do, for an O(1/t²) rate. It is the default if the other blocks are strongly convex.
+    Pock do, for an O(1/t²) rate if the other blocks are strongly convex. That gives up any linear rate, so
+    it is the default only for TV denoising.
     """
 
     name = "primal-dual"
@@ -49,7 +50,8 @@ class PrimalDual(Method):
         return self.accelerate is not False and self.relaxation in (None, 1) and not self.reverse
 
     def _completed(self, problem: Problem) -> Self:
-        accelerate = self.may_accelerate and _convexity(problem) > 0
+        wanted = problem.shortcuts.certified if self.accelerate is None else self.accelerate
+        accelerate = wanted and self.may_accelerate and _convexity(problem) > 0
         require(
             accelerate or not self.accelerate,
             "primal-dual accelerates only on a strongly convex problem, with relaxation γ = 1 and no reverse",

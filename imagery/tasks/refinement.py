@@ -69,7 +69,7 @@ def _calmness(planes: Array, sigma: float) -> Array:
         ndimage.uniform_filter(p * p, 9) - ndimage.uniform_filter(p, 9) ** 2 for p in planes[:_GUIDES]
     ]
     ratio = np.maximum(np.max(variances, axis=0) / np.float32(sigma**2), 1e-9)
-    return np.interp(np.log(ratio), np.log([0.15, 3]), [1, 0]).astype(np.float32)
+    return np.interp(np.log(ratio), np.log([0.1, 2]), [1, 0]).astype(np.float32)
 
 
 def refine_restored(

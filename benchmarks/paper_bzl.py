@@ -54,8 +54,9 @@ def lasso(rows: int, columns: int, seed: int = 0) -> tuple[Problem, float]:
     return problem, solve(problem, PPA(penalty=3, relaxation=1.6), tol=1e-10).report.objective
 
 
-def iterations(problem, optimum, method, tol, callback=None) -> int:
-    stop = stopping.RelativeViolation(tol, optimum)
+def iterations(problem, method, tol, callback=None) -> int:
+    """Stop by the violation alone: the paper's tables show that its objective test never binds."""
+    stop = stopping.RelativeViolation(tol)
     return solve(problem, method, stop=stop, max_iter=MOST, callback=callback).report.iterations
 
 
@@ -68,7 +69,7 @@ def table_1(data: Path) -> None:
     def rows():
         for name, paper in TABLE_1.items():
             for value, theirs in paper.items():
-                counts = [iterations(*case, replace(base, **{name: value}), 1e-6) for case in cases]
+                counts = [iterations(problem, replace(base, **{name: value}), 1e-6) for problem, _ in cases]
                 yield (
                     f"{name} = {value}",
                     f"{np.median(counts):.0f} ({theirs})",
@@ -85,7 +86,7 @@ def table_1(data: Path) -> None:
 def table_2(data: Path) -> None:
     def row(size, paper):
         problem, optimum = lasso(*size)
-        counts = (iterations(problem, optimum, method, 1e-10) for method in METHODS.values())
+        counts = (iterations(problem, method, 1e-10) for method in METHODS.values())
         cells = (f"{count} ({theirs})" for count, theirs in zip(counts, paper, strict=False))
         return "{}×{}".format(*size), *cells, f"{optimum:.2f} ({paper[-1]:.2f})"
 
@@ -107,10 +108,10 @@ def table_3(data: Path) -> None:
             trace.append((abs(state.objective - optimum), violation, np.linalg.norm(y - last)))
             last[:] = y
             for tol in TABLE_3:
-                if stopping.RelativeViolation(tol, optimum)(state):
+                if stopping.RelativeViolation(tol)(state):
                     reached.setdefault((name, tol), state.iteration)
 
-        iterations(problem, optimum, method, min(TABLE_3), record)
+        iterations(problem, method, min(TABLE_3), record)
         for lines, values in zip(
             panels.values(), zip(*trace[: reached[name, 1e-11]], strict=True), strict=True
         ):

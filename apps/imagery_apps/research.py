@@ -111,6 +111,7 @@ def compare_solvers(
     require(plot.suffix, "the plot is one file, such as solvers.png")
     targets = [path for path in (plot, report) if path]
     check_apart([Path(path) for path in (image, mask, reference, blur) if path], targets)
+    check_apart([plot], [report])
     for target in targets:
         check_target(target, overwrite=overwrite)
 

@@ -87,12 +87,11 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
     return Plan(jobs, many, passed_over, [layout.kernel] if layout.kernel else [])
 
 
-def check_apart(read: Iterable[Path], written: Iterable[Path]) -> None:
-    """Refuse to write a file that the run reads or already writes, under whichever name."""
-    used = set(map(_place, read))
-    for path in written:
-        require(_place(path) not in used, f"{path}: the run uses this file; give that output its own name")
-        used.add(_place(path))
+def check_apart(used: Iterable[Path], written: Iterable[Path | None]) -> None:
+    """Refuse to write a file that the run has another use for, under whichever name."""
+    places = set(map(_place, used))
+    for path in filter(None, written):
+        require(_place(path) not in places, f"{path}: the run uses this file; give that output its own name")
 
 
 def check_plan(plan: Plan, report: Path | None) -> None:
@@ -104,9 +103,8 @@ def check_plan(plan: Plan, report: Path | None) -> None:
         for role, path in job.outputs.items()
         if role != "image" or _place(path) != _place(job.source)
     ]
-    # Two jobs with one output fail on their own, and cost no other file.
-    check_apart(read, dict.fromkeys(map(Path, map(_place, written))) if plan.many else written)
-    check_apart([*read, *written], [report] if report else [])
+    check_apart(read, written)
+    check_apart([*read, *written], [report])
 
 
 def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> dict[str, Path]:

@@ -33,7 +33,7 @@ class Denoising(Model):
         self.fastest = PrimalDual(relaxation=1.0) if self.certified else PPA()
         self.tol = 1e-3 if observation.noise != "gaussian" else 1e-4
         if observation.noise == "exact" and observation.known is not None:
-            # Most of the objective is the variation of the known pixels, which would hide a small hole's error.
+            # The variation of the known pixels would hide a small hole's error.
             self.tol *= min(1.0, max(0.05, 10 * (1 - float(observation.known.mean()))))
         self.max_iter = 20_000 if self.certified else 5000
 

@@ -81,7 +81,7 @@ def solve(
     for name, given in (("stop", stop), ("callback", callback)):
         require(
             given is None or (callable(given) and not isinstance(given, type)),
-            f"{name} must be a function of the state, or a rule with its arguments such as RelativeChange(1e-5)",
+            f"{name} must be a function of the state, or a rule with its arguments",
         )
     if check_every is None:
         check_every = 1 if stop or callback or average else _CHECK_EVERY

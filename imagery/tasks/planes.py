@@ -71,7 +71,8 @@ def underfills(array: Array) -> bool:
 def check_scale(array: Array) -> None:
     if underfills(array):
         _warn(
-            f"{array.dtype} counts {full_scale(array.dtype):.2g} as white, far above these values; convert them to uint8, uint16 or float"
+            f"{array.dtype} counts {full_scale(array.dtype):.2g} as white, far above these values;"
+            " convert them to uint8, uint16 or float"
         )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from imagery.errors import require
 from imagery.problems.base import Model
 from imagery.solvers import State, stopping
 from imagery.solvers.catalogue import choose, parse
@@ -46,7 +45,6 @@ class Solver:
     def solve(
         self, model: Model, progress: Progress | None = None, *, default_tol: float | None = None
     ) -> State:
-        require(progress is None or callable(progress), "progress must be a function of the fraction done")
         method = self.method or model.fastest
         problem = model.problem(method)
         tol = self.tol if self.tol is not None else default_tol or model.tol

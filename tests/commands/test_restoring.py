@@ -203,7 +203,7 @@ def test_an_unwritable_target_is_found_before_the_solve(imagery, monkeypatch, op
         ("denoise a.png --reference absent", 1, "absent: no such file"),
         ("denoise a.png -o a.xyz", 2, "does not tell an image format"),
         ("denoise a.png -o b.png --plot b.png", 2, "two results"),
-        ("denoise a.png --report a.png --overwrite", 2, "give the report its own"),
+        ("denoise a.png --report a.png --overwrite", 2, "the run uses this file"),
         ("denoise a.png --plot b.txt", 2, "--plot"),
         ("denoise a.png --weight -1", 2, "--weight"),
         ("denoise a.png --weight nan", 2, "--weight"),

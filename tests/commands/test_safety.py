@@ -15,7 +15,6 @@ from commands.support import contents, load, save, scene, scratch
     [
         "denoise a.png --plot a.png",
         "denoise a.png --report in/../a.png",
-        "denoise a.png -o z.png --plot z.png",
         "denoise a.png --reference truth/a.png --plot truth/a.png",
         "denoise in --reference truth -o truth",
         "denoise in/a.png truth/a.png -o truth",

@@ -43,15 +43,15 @@ def _peel_noise(noisy: Array, sigma: float, estimate: Array, progress: Progress 
     Detail is filtered in small groups of small patches, and calm areas in large groups of large ones.
     """
     rounds = 6
-    estimate = _shrink(noisy, noisy, _groups(estimate, 9, 56, 0, 32), 6 * sigma**2)
+    estimate = _shrink(noisy, noisy, _groups(estimate, 9, 56, 0, 32, spacing=0.8), 6 * sigma**2)
     current = noisy
     for index, keep in enumerate(np.linspace(0.9, 0, rounds + 1, dtype=np.float32)[1:]):
         if index % 2 == 0:
             # Matching on the estimate alone would confirm its errors, and on the noise would fit the noise.
             guide = estimate + np.float32(0.4 if index < rounds // 2 else 0.8) * (current - estimate)
             calm, turn = _calmness(estimate, sigma), index // 2
-            small = _groups(guide, 7 - turn, 24, 1 + turn, 64, calm < 1)
-            large = _groups(guide, 9, 72, 1 + turn, 32, calm > 0)
+            small = _groups(guide, 7 - turn, 24, 1 + turn, 64, calm < 1, spacing=0.8)
+            large = _groups(guide, 9, 72, 1 + turn, 32, calm > 0, spacing=0.8)
         removed = ndimage.uniform_filter(np.mean((noisy - current) ** 2, axis=0), 15)
         left = np.maximum(1 - np.sqrt(np.abs(removed)) / np.float32(sigma), keep + np.float32(0.02))
         variance = sigma**2 * left**2
@@ -127,11 +127,17 @@ def refine_filled(start: Array, missing: Array, progress: Progress | None = None
 
 
 def _groups(
-    guide: Array, side: int, count: int, phase: int, window: int, touching: Array | None = None
+    guide: Array,
+    side: int,
+    count: int,
+    phase: int,
+    window: int,
+    touching: Array | None = None,
+    spacing: float = 0.67,
 ) -> Groups:
-    """Group the patches of a grid over the image, or only those of them ``touching`` a set of pixels."""
+    """Group patches ``spacing`` sides apart, all over the image or only ``touching`` a set of pixels."""
     side = min(int(side), min(guide.shape[1:]) - 2)
-    references = reference_grid(guide.shape[1:], side, round(0.67 * side), phase)
+    references = reference_grid(guide.shape[1:], side, round(spacing * side), phase)
     if touching is not None:
         references = references[ndimage.maximum_filter(touching, side, origin=-(side // 2)).flat[references]]
     return match_patches(guide[:_GUIDES], references, side, count, window)

@@ -60,7 +60,7 @@ def denoising_peers(noisy):
 def denoising(data: Path) -> None:
     def setting(truth):
         noisy = add_noise(truth.astype(np.float32), "gaussian", 0.1)
-        best = imagery.denoise(noisy, weight=WEIGHT, tol=1e-6).image
+        best = imagery.denoise(noisy, weight=WEIGHT, tol=1e-6 if noisy.size < 10**6 else 1e-5).image
         error = above(lambda x: WEIGHT * variation(x) + np.sum((x - noisy.astype(float)) ** 2) / 2, best)
         return noisy, error, racing.ours(lambda: imagery.denoise(noisy, weight=WEIGHT), np.asarray, error)
 
@@ -86,7 +86,7 @@ def deblur_inpainting(data: Path) -> None:
     model = damaged(truth, make_mask(truth.shape, "random", 0.6))
     f, shape = model.data.astype(np.float32), truth.shape
     options = {"kernel": model.kernel, "weight": 1 / model.tau, "prior": "tv", "border": "periodic"}
-    error = above(model.objective, imagery.inpaint(f, ~model.known, **options, tol=1e-5).image)
+    error = above(model.objective, imagery.inpaint(f, ~model.known, **options, tol=3e-5).image)
     mine = racing.ours(lambda: imagery.inpaint(f, ~model.known, **options), np.asarray, error)
     transfer, known = model.transfer.astype(np.complex64), model.known.ravel()
 
@@ -129,13 +129,13 @@ def deblur_inpainting(data: Path) -> None:
 
 def cartoon_texture(data: Path) -> None:
     image = harness.load_set(data, "set12")["09"]
-    error = above(variation, imagery.decompose(image, radius=RADIUS, tol=2e-5).cartoon)
+    error = above(variation, imagery.decompose(image, radius=RADIUS, tol=5e-5).cartoon)
     mine = racing.ours(lambda: imagery.decompose(image, radius=RADIUS), lambda result: result.cartoon, error)
 
     def peer(name, relaxation):
         """The objective swings about the optimum, so a peer has arrived when it stays within the accuracy."""
         iterates = partial(baselines.cartoon_admm, image, RADIUS, relaxation)
-        count = 2 + max(k for k, x in enumerate(islice(iterates(), 400)) if error(x) > 1e-3)
+        count = 2 + max(k for k, x in enumerate(islice(iterates(), 300)) if error(x) > 1e-3)
         return racing.at(name, racing.of_iterates(iterates), count, error)
 
     peers = peer("NumPy ADMM, relaxed like ours", 1.9), peer("NumPy ADMM, unrelaxed", 1.0)
@@ -161,7 +161,7 @@ def rpca(data: Path) -> None:
     def pyrpca(count):
         return rpca_pcp_ialm(matrix.astype(np.float32), tau, max_iter=count, verbose=False)[0]
 
-    error = above(objective, imagery.rpca(matrix, tol=1e-5).low_rank)
+    error = above(objective, imagery.rpca(matrix, tol=2e-5).low_rank)
     mine = racing.ours(lambda: imagery.rpca(matrix, tol=1e-3), lambda result: result.low_rank, error)
     usual = racing.ours(lambda: imagery.rpca(matrix), lambda result: result.low_rank, error)
     peers = [

@@ -31,7 +31,7 @@ def floors(data: Path) -> None:
 
     def four_ffts():
         for _ in range(2):
-            transforms.inverse_fourier(transforms.fourier(planes), planes.shape)
+            transforms.inverse_fourier(transforms.fourier(planes), planes)
 
     def products():
         np.linalg.eigh((matrix.T @ matrix).astype(float))

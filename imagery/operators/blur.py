@@ -50,10 +50,10 @@ class Blur(Operator):
         return self._single if array.dtype == np.float32 else self.transfer
 
     def apply_into(self, x: Array, out: Array) -> None:
-        out[...] = inverse_fourier(fourier(x) * self._transfer_for(x), out.shape)
+        inverse_fourier(fourier(x) * self._transfer_for(x), out)
 
     def adjoint_into(self, y: Array, out: Array) -> None:
-        out[...] = inverse_fourier(fourier(y) * self._transfer_for(y).conj(), out.shape)
+        inverse_fourier(fourier(y) * self._transfer_for(y).conj(), out)
 
     def gram_spectrum(self) -> Array:
         return np.abs(self.transfer) ** 2

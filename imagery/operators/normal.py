@@ -70,13 +70,13 @@ class _Fourier(NormalEquations):
     def invert(self, right_side: Array, x: Array) -> None:
         spectrum = fourier(right_side)
         if self.gain.ndim == 2:
-            x[...] = inverse_fourier(spectrum * self.gain, x.shape)
+            inverse_fourier(spectrum * self.gain, x)
             return
         for row, component in zip(self.gain, x, strict=True):
             mixed = row[0] * spectrum[0]
             for gain, part in zip(row[1:], spectrum[1:], strict=True):
                 mixed += gain * part
-            component[...] = inverse_fourier(mixed, x.shape)
+            inverse_fourier(mixed, component)
 
 
 class _Deconvolution(_Fourier):
@@ -97,8 +97,8 @@ class _Deconvolution(_Fourier):
         blurred *= self.blur_gain
         spectrum += blurred
         np.multiply(spectrum, self.transfer, out=blurred)
-        x[...] = inverse_fourier(spectrum, x.shape)
-        images[1][...] = inverse_fourier(blurred, x.shape)
+        inverse_fourier(spectrum, x)
+        inverse_fourier(blurred, images[1])
         self.operators[0].apply_into(x, images[0])
 
 

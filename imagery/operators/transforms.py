@@ -3,12 +3,26 @@
 `scipy.fft` is imported on first use: it is slow to load, and denoising never needs it.
 """
 
-from imagery._arrays import Array, Shape
-from imagery._threads import band_edges
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery._threads import run_bands
 
 
-def _workers(array: Array) -> int:
-    return len(band_edges(array.shape[-2], 4 * array.size)) - 1
+def _along(axis: int, transform: Callable[..., Array], source: Array, out: Array) -> Array:
+    """Transform along one of the last two axes, in bands of the other."""
+
+    def band(start: int, stop: int) -> None:
+        part = (..., slice(start, stop), slice(None)) if axis == -1 else (..., slice(start, stop))
+        result = transform(source[part], axis=axis, overwrite_x=out is source)
+        if not np.may_share_memory(result, out):
+            out[part] = result
+
+    run_bands(band, source.shape[-3 - axis], work=4 * source.size)
+    return out
 
 
 def fast_size(size: int) -> int:
@@ -21,23 +35,28 @@ def fast_size(size: int) -> int:
 def fourier(x: Array) -> Array:
     from scipy import fft
 
-    return fft.rfft2(x, workers=_workers(x))
+    spectrum = np.empty((*x.shape[:-1], x.shape[-1] // 2 + 1), np.result_type(x, np.complex64))
+    return _along(-2, fft.fft, _along(-1, fft.rfft, x, spectrum), spectrum)
 
 
-def inverse_fourier(spectrum: Array, shape: Shape) -> Array:
-    """Invert `fourier`, destroying ``spectrum``. Axis by axis, this saves the copy that ``irfft2`` makes."""
+def inverse_fourier(spectrum: Array, out: Array) -> None:
+    """Invert `fourier`, destroying ``spectrum``."""
     from scipy import fft
 
-    workers = _workers(spectrum)
-    half = fft.ifft(spectrum, axis=-2, workers=workers, overwrite_x=True)
-    return fft.irfft(half, shape[-1], workers=workers, overwrite_x=True)
+    _along(-1, partial(fft.irfft, n=out.shape[-1]), _along(-2, fft.ifft, spectrum, spectrum), out)
 
 
 def cosine_filter(x: Array, gain: Array) -> Array:
-    """Multiply the cosine coefficients of ``x`` by ``gain``, in place where SciPy can."""
+    """Multiply the cosine coefficients of ``x`` by ``gain``, in place."""
     from scipy import fft
 
-    workers = _workers(x)
-    coefficients = fft.dctn(x, axes=(-2, -1), workers=workers, overwrite_x=True)
-    coefficients *= gain
-    return fft.idctn(coefficients, axes=(-2, -1), workers=workers, overwrite_x=True)
+    def columns(start: int, stop: int) -> None:
+        coefficients = fft.dct(x[..., start:stop], axis=-2, overwrite_x=True)
+        coefficients *= gain[..., start:stop]
+        result = fft.idct(coefficients, axis=-2, overwrite_x=True)
+        if not np.may_share_memory(result, x):
+            x[..., start:stop] = result
+
+    _along(-1, fft.dct, x, x)
+    run_bands(columns, x.shape[-1], work=4 * x.size)
+    return _along(-1, fft.idct, x, x)

@@ -124,7 +124,7 @@ def test_the_conjugate_of_a_norm_is_its_dual_ball(rng):
 
 def test_thresholding_in_float32_resolves_small_singular_values(rng):
     left, right = (np.linalg.qr(rng.standard_normal((n, 30)))[0] for n in (20_000, 30))
-    values = np.geomspace(1000, 0.5, 30)
+    values = np.r_[5000, np.geomspace(50, 0.5, 29)]  # as in a video, one stands far above the rest
     shrunk = fn.NuclearNorm().prox(((left * values) @ right.T).astype(np.float32), 1.0)
     np.testing.assert_allclose(shrunk, (left * np.maximum(values - 1, 0)) @ right.T, atol=1e-4)
 

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 from imagery._arrays import Array
 from imagery._compiled import kernel
 
-_PATIENCE = 12_000_000  # reads, which take a few milliseconds
+_PATIENCE = 3_000_000  # reads, which take about a millisecond
 _GRACE = 30_000  # reads, in which the other thread lets go of the GIL
 
 

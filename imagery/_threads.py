@@ -4,11 +4,14 @@ numba's own threading layers abort when they are called from several threads (wo
 (OpenMP). Kernels therefore release the GIL and run on this small pool, which survives both.
 
 Waking a sleeping core can take a millisecond in a virtual machine, longer than most kernels run. So a thread
-spins briefly before it blocks on a queue. The counters it watches are only hints; the queues carry the work.
+spins briefly before it blocks on a queue; the counters it watches are only hints. Where the other cores turn
+out to be taken, spinning loses time, and the pool notices that and leaves short kernels to the caller for a
+while. The bands stay the same, so the results do too.
 """
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -21,8 +24,10 @@ from imagery._arrays import Array
 
 T = TypeVar("T")
 
-# Waking a thread costs about as much as touching this many array elements.
-_LEAST_WORK = 100_000
+# In array elements touched: what is worth a thread that spins, and one that has to be woken.
+_LEAST_WORK, _LONG_WORK = 100_000, 4_000_000
+# In seconds: how much time threads may lose, the most credit they can save up, and the rest after a loss.
+_LOSS, _CREDIT, _REST = 0.004, 0.02, 0.08
 
 
 def usable_cores() -> int:
@@ -52,7 +57,7 @@ class _Pool:
         self.posted = np.zeros(1, np.int64)
         self.workers: set[int | None] = set()
         self.lock = threading.Lock()
-        self.blas_users = 0
+        self.blas_users, self.credit, self.rests_until = 0, 0.0, 0.0
 
     def grow(self, size: int) -> None:
         from imagery._spin import linger
@@ -69,8 +74,31 @@ class _Pool:
         while True:
             _run(*self.jobs.get())
             goal = int(self.posted[0]) + 1
-            if self.jobs.empty():
+            if self.jobs.empty() and not self.resting():
                 self.linger(self.posted, goal)
+
+    def resting(self) -> bool:
+        return time.perf_counter() < self.rests_until
+
+    def run(self, kernel: Callable[..., T], calls: list[tuple[Any, ...]]) -> list[T]:
+        if len(self.workers) < len(calls) - 1:
+            self.grow(len(calls) - 1)
+        done: SimpleQueue[Any] = SimpleQueue()
+        finished, began = np.zeros(1, np.int64), time.perf_counter()
+        for index in range(1, len(calls)):
+            self.jobs.put((index, kernel, calls[index], done, finished))
+        self.posted[0] += 1
+        _run(0, kernel, calls[0], done, finished)
+        if done.qsize() < len(calls) and not self.resting():
+            self.linger(finished, len(calls))
+        _, results, errors, seconds = zip(*sorted(done.get() for _ in calls), strict=True)
+        now = time.perf_counter()
+        self.credit = min(self.credit + sum(seconds) - (now - began), _CREDIT)
+        if self.credit < -_LOSS:
+            self.credit, self.rests_until = 0.0, now + _REST
+        for error in filter(None, errors):
+            raise error
+        return list(results)
 
 
 def _run(
@@ -80,10 +108,12 @@ def _run(
     done: SimpleQueue[Any],
     finished: Array,
 ) -> None:
+    began = time.thread_time()
     try:
-        done.put((index, kernel(*arguments), None))
-    except BaseException as error:  # handed to the calling thread, which raises it
-        done.put((index, None, error))
+        result, error = kernel(*arguments), None
+    except BaseException as raised:  # handed to the calling thread, which raises it
+        result, error = None, raised
+    done.put((index, result, error, time.thread_time() - began))
     finished[0] += 1
 
 
@@ -102,23 +132,9 @@ def run_bands(kernel: Callable[..., T], rows: int, *arguments: Any, work: float 
     """Call ``kernel(start, stop, *arguments)`` on the bands of `band_edges` and list the results in order."""
     edges = band_edges(rows, work)
     calls = [(edges[band], edges[band + 1], *arguments) for band in range(len(edges) - 1)]
-    if len(calls) == 1 or threading.get_ident() in _pool.workers:
+    if len(calls) == 1 or threading.get_ident() in _pool.workers or (work < _LONG_WORK and _pool.resting()):
         return [kernel(*call) for call in calls]
-    if len(_pool.workers) < len(calls) - 1:
-        _pool.grow(len(calls) - 1)
-    finished = np.zeros(1, np.int64)
-    done: SimpleQueue[Any] = SimpleQueue()
-    for index in range(1, len(calls)):
-        _pool.jobs.put((index, kernel, calls[index], done, finished))
-    _pool.posted[0] += 1
-    _run(0, kernel, calls[0], done, finished)
-    if done.qsize() < len(calls):
-        _pool.linger(finished, len(calls))
-    outcomes = sorted(done.get() for _ in calls)
-    for _, _, error in outcomes:
-        if error is not None:
-            raise error
-    return [result for _, result, _ in outcomes]
+    return _pool.run(kernel, calls)
 
 
 @cache

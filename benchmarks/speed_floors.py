@@ -59,7 +59,7 @@ def floors(data: Path) -> None:
             lambda **limits: imagery.decompose(image, radius=0.085, **limits),
             10,
             60,
-            "two DCTs",
+            "a DCT and its inverse",
             lambda: transforms.cosine_filter(planes, source[:, 0]),
         ),
         (

@@ -11,6 +11,7 @@ import numpy as np
 
 from imagery._arrays import Array
 from imagery.operators.base import Operator
+from imagery.operators.biharmonic import ShiftedBiharmonic
 from imagery.operators.blur import Blur
 from imagery.operators.combination import Terms, combine, evaluate, inner, scaled
 from imagery.operators.gradient import FieldLaplacian
@@ -70,7 +71,7 @@ class _Fourier(NormalEquations):
     def invert(self, right_side: Array, x: Array) -> None:
         spectrum = fourier(right_side)
         if self.gain.ndim == 2:
-            inverse_fourier(spectrum * self.gain, x)
+            inverse_fourier(np.multiply(spectrum, self.gain, out=spectrum), x)
             return
         for row, component in zip(self.gain, x, strict=True):
             mixed = row[0] * spectrum[0]
@@ -107,8 +108,7 @@ class _Field(NormalEquations):
 
     def prepare(self) -> None:
         self.gradient = cast(FieldLaplacian, self.operators[0]).gradient
-        laplacian, weight = self.gradient.gram_spectrum(), self.weights[0]
-        self.gain = (weight / (weight * laplacian**2 + self.shift)).astype(self.dtype)
+        self.potential = ShiftedBiharmonic(self.gradient.in_shape, self.shift / self.weights[0], self.dtype)
 
     def invert(self, right_side: Array, x: Array) -> None:
         self.solve([np.zeros_like(x)], [(1.0, right_side)], x, [right_side])
@@ -118,7 +118,7 @@ class _Field(NormalEquations):
         centre = evaluate(scaled(1 / self.shift, linear), x)
         laplacian.apply_into(centre, scratch)
         combine([(1.0, targets[0]), (-1.0, scratch)], scratch)
-        self.gradient.apply_into(cosine_filter(self.gradient.adjoint(scratch), self.gain), scratch)
+        self.gradient.apply_into(self.potential.solve(self.gradient.adjoint(scratch)), scratch)
         combine([(1.0, centre), (1.0, scratch)], x)
         laplacian.apply_into(x, images[0])
 

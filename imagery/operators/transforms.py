@@ -46,17 +46,23 @@ def inverse_fourier(spectrum: Array, out: Array) -> None:
     _along(-1, partial(fft.irfft, n=out.shape[-1]), _along(-2, fft.ifft, spectrum, spectrum), out)
 
 
+def cosine_rows(x: Array) -> Array:
+    """Transform each row, in place."""
+    from scipy import fft
+
+    return _along(-1, fft.dct, x, x)
+
+
+def inverse_cosine_rows(x: Array) -> Array:
+    from scipy import fft
+
+    return _along(-1, fft.idct, x, x)
+
+
 def cosine_filter(x: Array, gain: Array) -> Array:
     """Multiply the cosine coefficients of ``x`` by ``gain``, in place."""
     from scipy import fft
 
-    def columns(start: int, stop: int) -> None:
-        coefficients = fft.dct(x[..., start:stop], axis=-2, overwrite_x=True)
-        coefficients *= gain[..., start:stop]
-        result = fft.idct(coefficients, axis=-2, overwrite_x=True)
-        if not np.may_share_memory(result, x):
-            x[..., start:stop] = result
-
-    _along(-1, fft.dct, x, x)
-    run_bands(columns, x.shape[-1], work=4 * x.size)
-    return _along(-1, fft.idct, x, x)
+    _along(-2, fft.dct, cosine_rows(x), x)
+    x *= gain
+    return inverse_cosine_rows(_along(-2, fft.idct, x, x))

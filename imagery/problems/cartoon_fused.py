@@ -17,8 +17,7 @@ from imagery._arrays import Array
 from imagery._compiled import inlined, kernel
 from imagery._threads import run_bands
 from imagery.functions import GroupNorm
-from imagery.operators import Gradient
-from imagery.operators.transforms import cosine_filter
+from imagery.operators.biharmonic import ShiftedBiharmonic
 from imagery.solvers import PPA, Problem, State
 from imagery.solvers.point import Workspace
 from imagery.solvers.state import Advance
@@ -117,7 +116,7 @@ def fused_ppa(problem: Problem, method: PPA, data: Array, prior: GroupNorm, radi
     limits1, limits2 = (
         np.asarray(v, data.dtype).reshape(-1, width) for v in (costs / H[0], np.full(width, radius))
     )
-    gain = (-1 / (Gradient(data.shape).gram_spectrum() ** 2 + H[1] / H[0])).astype(data.dtype)
+    negated = ShiftedBiharmonic(data.shape, H[1] / H[0], data.dtype, factor=-1)
     w, u, s = (np.empty_like(data) for _ in range(3))
     isotropic, gamma, owed = len(prior.axes) == 2, data.dtype.type(method.relaxation), 0
 
@@ -134,7 +133,7 @@ def fused_ppa(problem: Problem, method: PPA, data: Array, prior: GroupNorm, radi
         for _ in range(owed + count - 1):
             run_bands(_reflect, height, t2, limits2, isotropic, data, w, work=t1.size)
             run_bands(gather, height, work=t1.size)
-            run_bands(scatter, height, cosine_filter(s, gain), work=t1.size)
+            run_bands(scatter, height, negated.solve(s), work=t1.size)
             run_bands(_relax, height, t1, limits1, isotropic, u, gamma, work=t1.size)
         owed = 1
         return method.predict(space, x1, x2, target, H)

@@ -10,6 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from imagery._arrays import Array
+from imagery._compiled import kernel
+from imagery._threads import run_bands
 from imagery.operators.base import Operator
 from imagery.operators.biharmonic import ShiftedBiharmonic
 from imagery.operators.blur import Blur
@@ -80,24 +82,34 @@ class _Fourier(NormalEquations):
             inverse_fourier(mixed, component)
 
 
+@kernel
+def _mix(
+    start: int, stop: int, first: Array, second: Array, gain: Array, transfer: Array, ratio: float
+) -> None:
+    """Turn the spectra of the two right sides into those of ``x`` and ``Kx``."""
+    for c in range(len(first)):
+        for i in range(start, stop):
+            a, b, g, k = first[c, i], second[c, i], gain[i], transfer[i]
+            for j in range(len(g)):
+                x = g[j] * (a[j] + ratio * k[j].conjugate() * b[j])
+                a[j], b[j] = x, k[j] * x
+
+
 class _Deconvolution(_Fourier):
     """HTY (8.12), for a pair that ends in a blur. The blur stays in the Fourier domain, saving two FFTs."""
 
     def prepare(self) -> None:
         transfer, gain = cast(Blur, self.operators[1]).transfer, self.inverse_spectrum()
         self.complex = np.result_type(self.dtype, np.complex64)
-        self.gain = (self.weights[0] * gain).astype(self.complex)
-        self.blur_gain = (self.weights[1] * gain * transfer.conj()).astype(self.complex)
-        self.transfer = transfer.astype(self.complex)
+        self.gain, self.transfer = (self.weights[0] * gain).astype(self.dtype), transfer.astype(self.complex)
+        self.ratio = self.dtype.type(self.weights[1] / self.weights[0])
 
     def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
         self.operators[0].adjoint_into(targets[0], x)
         spectrum = fourier(evaluate([(1.0, x), *scaled(1 / self.weights[0], linear)], x))
         blurred = fourier(targets[1])
-        spectrum *= self.gain
-        blurred *= self.blur_gain
-        spectrum += blurred
-        np.multiply(spectrum, self.transfer, out=blurred)
+        planes = [array.reshape(-1, *self.gain.shape) for array in (spectrum, blurred)]
+        run_bands(_mix, len(self.gain), *planes, self.gain, self.transfer, self.ratio, work=x.size)
         inverse_fourier(spectrum, x)
         inverse_fourier(blurred, images[1])
         self.operators[0].apply_into(x, images[0])

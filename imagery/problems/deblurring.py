@@ -48,6 +48,7 @@ class Deblurring(Model):
     """``min weight·‖y‖₁ + fidelity(z)`` subject to ``y = ∇x`` and ``z = Kx``.
 
     With Gaussian noise the fidelity is ``½‖Sz − f‖²``, and the objective is the paper's divided by its τ.
+    The middle block holds ``−x``, which gives the paper's signs without negating an array in each iteration.
     """
 
     fastest = PPA()
@@ -70,7 +71,7 @@ class Deblurring(Model):
         operators = [*(operator for _, operator, _ in priors), blur]
         functions = [total_variation(weight, self.isotropic, self.canvas.scene) for weight, _, _ in priors]
         slacks = [
-            Block(function, *[None] * row, -1)
+            Block(function, *[None] * row, 1)
             for row, function in enumerate([*functions, observed.fidelity()])
         ]
         penalties = [weight / (threshold * math.sqrt(self.channels)) for weight, _, threshold in priors]
@@ -78,14 +79,14 @@ class Deblurring(Model):
         problem = Problem(
             [*slacks[:-1], Block(Zero(), *operators), slacks[-1]],  # the paper's order: y, x, z
             penalty=[*penalties, observed.stiffness(self.weight)],
-            start=[*images[:-1], guess, images[-1]],
+            start=[*images[:-1], -guess, images[-1]],
             dtype=guess.dtype,
         )
         problem.shortcuts = Shortcuts(self._objective)
         return problem
 
     def on_canvas(self, state: State) -> Array:
-        return state.block(-2)
+        return -state.block(-2)
 
     def image(self, state: State) -> Array:
         return self.on_canvas(state)[:, *self.canvas.window]
@@ -93,7 +94,7 @@ class Deblurring(Model):
     def _objective(self, state: State) -> float:
         *priors, _, fidelity = state.problem.functions
         *fields, blurred = state.images(-2)
-        misfit = fidelity.value(blurred)
+        misfit = fidelity.value(-blurred)
         if not math.isfinite(misfit):  # Kx reaches a constraint only in the limit; z is always inside it
             misfit = fidelity.value(state.block(-1))
         return misfit + sum(prior.value(field) for prior, field in zip(priors, fields, strict=True))
@@ -116,7 +117,7 @@ class SecondOrder(Deblurring):
         return np.stack([guess, np.zeros_like(guess), np.zeros_like(guess)]), OfImage(self.canvas.blur)
 
     def on_canvas(self, state: State) -> Array:
-        return state.block(-2)[0]
+        return -state.block(-2)[0]
 
 
 class DataStep:

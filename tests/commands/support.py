@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from imagery.batch.jobs import Findings
+
 
 class Result(NamedTuple):
     status: int
@@ -85,3 +87,19 @@ def wait_until(condition, seconds=200):
 def environment(**changes):
     """This process's environment; None removes a variable."""
     return {name: value for name, value in (os.environ | changes).items() if value is not None}
+
+
+def tell_threads(job, progress):
+    """A job's work. It lives here because spawned workers cannot import a test module."""
+    import cv2
+    from threadpoolctl import threadpool_info
+
+    from imagery._threads import thread_count
+
+    if job.source.name == "crash":
+        os._exit(3)
+    counts = {thread_count(), cv2.getNumThreads(), *(pool["num_threads"] for pool in threadpool_info())}
+    return Findings(facts={"threads": counts, "process": os.getpid()})
+
+
+tell_threads.compiled = False

@@ -21,9 +21,10 @@ from commands.support import (
     scratch,
     spawn,
     start,
+    tell_threads,
     wait_until,
 )
-from imagery.batch.jobs import Findings, Job
+from imagery.batch.jobs import Job
 from imagery.batch.runner import run_jobs
 
 COUNT = 30
@@ -148,21 +149,6 @@ def test_an_interrupt_leaves_whole_files_and_their_report(album, number, status)
     assert (result.status, "Traceback" in result.err) == (status, False)
     assert contents("out").items() < expected.items()
     assert {name for name, record in records().items() if record["status"] == "done"} <= set(contents("out"))
-
-
-def tell_threads(job, progress):
-    import cv2
-    from threadpoolctl import threadpool_info
-
-    from imagery._threads import thread_count
-
-    if job.source.name == "crash":
-        os._exit(3)
-    counts = {thread_count(), cv2.getNumThreads(), *(pool["num_threads"] for pool in threadpool_info())}
-    return Findings(facts={"threads": counts, "process": os.getpid()})
-
-
-tell_threads.compiled = False
 
 
 def test_workers_last_and_do_not_oversubscribe(monkeypatch):

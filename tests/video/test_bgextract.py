@@ -173,8 +173,10 @@ def test_nothing_is_replaced_unasked(imagery, clip):
 def test_an_input_is_never_replaced(imagery, clip, planted):
     save_frames(OUT / "masks", planted.truth * np.uint8(255))
     before = contents(OUT)
-    assert "over the input" in imagery("bgextract clip.mp4 -o out --mask out/masks --overwrite").err
-    assert "over the input" in imagery("bgextract out/masks -o out --overwrite").err
+    assert "the run uses this file" in imagery("bgextract clip.mp4 -o out --mask out/masks --overwrite").err
+    assert "the run uses this file" in imagery("bgextract out/masks -o out --overwrite").err
+    inside = next((OUT / "masks").iterdir()).as_posix()
+    assert "over the input" in imagery(f"bgextract clip.mp4 -o out --mask {inside} --overwrite").err
     assert contents(OUT) == before
 
 
@@ -200,7 +202,15 @@ def test_no_output_is_named_before_the_videos_are_complete(imagery, clip, monkey
 
 
 def bgextract(*words):
-    command = [sys.executable, "-m", "imagery_apps", "bgextract", *words]
+    # A test run in the background ignores Ctrl-C, and its children would inherit that.
+    listen = "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [
+        sys.executable,
+        "-c",
+        f"{listen}; runpy.run_module('imagery_apps', run_name='__main__')",
+        "bgextract",
+        *words,
+    ]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 

@@ -73,7 +73,7 @@ class NuclearNorm(Function):
     """``weight`` times the sum of a matrix's singular values.
 
     The proximal map takes them from the eigenvalues of the Gram matrix of the shorter side. That squares the
-    condition number: singular values below about 1e-4 of the second largest need float64, which resolves 1e-8.
+    condition number: values below about 1e-4 of the second largest need float64, which resolves 1e-8.
     """
 
     def __init__(self, weight: float = 1.0) -> None:

@@ -84,35 +84,49 @@ class _Fourier(NormalEquations):
 
 @kernel
 def _mix(
-    start: int, stop: int, first: Array, second: Array, gain: Array, transfer: Array, ratio: float
+    start: int,
+    stop: int,
+    first: Array,
+    second: Array,
+    gain: Array,
+    transfer: Array,
+    weights: tuple[float, float],
 ) -> None:
     """Turn the spectra of the two right sides into those of ``x`` and ``Kx``."""
     for c in range(len(first)):
         for i in range(start, stop):
             a, b, g, k = first[c, i], second[c, i], gain[i], transfer[i]
             for j in range(len(g)):
-                x = g[j] * (a[j] + ratio * k[j].conjugate() * b[j])
+                x = g[j] * (weights[0] * a[j] + weights[1] * k[j].conjugate() * b[j])
                 a[j], b[j] = x, k[j] * x
 
 
-class _Deconvolution(_Fourier):
+class Deconvolution(_Fourier):
     """HTY (8.12), for a pair that ends in a blur. The blur stays in the Fourier domain, saving two FFTs."""
 
     def prepare(self) -> None:
         transfer, gain = cast(Blur, self.operators[1]).transfer, self.inverse_spectrum()
         self.complex = np.result_type(self.dtype, np.complex64)
         self.gain, self.transfer = (self.weights[0] * gain).astype(self.dtype), transfer.astype(self.complex)
-        self.ratio = self.dtype.type(self.weights[1] / self.weights[0])
 
     def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
         self.operators[0].adjoint_into(targets[0], x)
-        spectrum = fourier(evaluate([(1.0, x), *scaled(1 / self.weights[0], linear)], x))
-        blurred = fourier(targets[1])
-        planes = [array.reshape(-1, *self.gain.shape) for array in (spectrum, blurred)]
-        run_bands(_mix, len(self.gain), *planes, self.gain, self.transfer, self.ratio, work=x.size)
-        inverse_fourier(spectrum, x)
-        inverse_fourier(blurred, images[1])
+        first = fourier(evaluate([(1.0, x), *scaled(1 / self.weights[0], linear)], x))
+        for spectrum, out in zip(self._mixed(first, fourier(targets[1]), 1.0), (x, images[1]), strict=True):
+            inverse_fourier(spectrum, out)
         self.operators[0].apply_into(x, images[0])
+
+    def filter(self, pair: Array, sign: float) -> None:
+        """Turn the stack of ``A₁ᵀt₁`` and ``t₂`` into that of ``sign·x`` and ``sign·Kx``, in place."""
+        spectra = fourier(pair)
+        self._mixed(spectra[0], spectra[1], sign)
+        inverse_fourier(spectra, pair)
+
+    def _mixed(self, first: Array, second: Array, sign: float) -> tuple[Array, Array]:
+        planes = [array.reshape(-1, *self.gain.shape) for array in (first, second)]
+        numbers = self.dtype.type(sign), self.dtype.type(sign * self.weights[1] / self.weights[0])
+        run_bands(_mix, len(self.gain), *planes, self.gain, self.transfer, numbers, work=2 * first.size)
+        return first, second
 
 
 class _Field(NormalEquations):
@@ -188,7 +202,7 @@ def normal_equations(
     if bases == {"cosine"}:
         kind = _Cosine
     elif bases == {"fourier"}:
-        kind = _Deconvolution if len(operators) == 2 and isinstance(operators[1], Blur) else _Fourier
+        kind = Deconvolution if len(operators) == 2 and isinstance(operators[1], Blur) else _Fourier
     elif bases == {"field"} and len(operators) == 1 and shift > 0:
         kind = _Field
     elif bases == {"sparse"} or (bases <= {"sparse", "dense"} and operators[0].in_shape[0] <= _LARGEST_DENSE):

@@ -1,7 +1,7 @@
 """Meyer's decomposition into cartoon and texture, Lecture §1."""
 
 import math
-from typing import cast
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from imagery.functions import Function, GroupNorm, MagnitudeBall, MaxMagnitude, 
 from imagery.operators import Gradient
 from imagery.operators.gradient import FieldLaplacian
 from imagery.problems.base import Model
-from imagery.problems.cartoon_fused import fused_ppa
+from imagery.problems.cartoon_fused import cartoon_step
+from imagery.problems.fused_fields import fused_ppa
 from imagery.problems.total_variation import coupled_axes, total_variation
 from imagery.solvers import PPA, Block, Problem, State
 from imagery.solvers.methods.base import Method
@@ -67,10 +68,8 @@ class CartoonTexture(Model):
         return MaxMagnitude(1.0, self.axes).value(state.block(2))
 
     def _fused(self, problem: Problem, method: Method) -> Advance | None:
-        steady = isinstance(method, PPA) and not (method.reverse or method.adaptive or method.growth_steps)
-        if steady and self.tau is None:
-            return fused_ppa(problem, cast(PPA, method), self.data, self.prior, self.radius)
-        return None
+        step = partial(cartoon_step, self.data, self.prior, self.radius)
+        return fused_ppa(problem, method, step) if self.tau is None else None
 
     def _objective(self, state: State) -> float:
         variation = self.prior.value(state.problem.b[0] - state.images(1)[0])

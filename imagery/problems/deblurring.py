@@ -1,21 +1,26 @@
 """Deblur-inpainting, HTY (8.10), with a TV or a TGV prior."""
 
 import math
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.functions import SquaredDistance, Zero
+from imagery.functions import GroupNorm, SquaredDistance, Zero
 from imagery.operators import Blur, Gradient, Operator
 from imagery.operators.base import Identity
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
 from imagery.operators.transforms import fast_size
 from imagery.problems.base import Model
+from imagery.problems.deblurring_fused import deblurring_step
+from imagery.problems.fused_fields import fused_ppa
 from imagery.problems.observation import Observation
 from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, Problem, Solution, State, solve
 from imagery.solvers.methods.base import Method
 from imagery.solvers.problem import Shortcuts
+from imagery.solvers.state import Advance
 
 
 class Canvas:
@@ -82,7 +87,7 @@ class Deblurring(Model):
             start=[*images[:-1], -guess, images[-1]],
             dtype=guess.dtype,
         )
-        problem.shortcuts = Shortcuts(self._objective)
+        problem.shortcuts = Shortcuts(self._objective, fused=self._fused)
         return problem
 
     def on_canvas(self, state: State) -> Array:
@@ -90,6 +95,12 @@ class Deblurring(Model):
 
     def image(self, state: State) -> Array:
         return self.on_canvas(state)[:, *self.canvas.window]
+
+    def _fused(self, problem: Problem, method: Method) -> Advance | None:
+        observed, prior = self.canvas.observation, cast(GroupNorm, problem.functions[0])
+        if observed.noise != "gaussian" or not isinstance(problem.operators[-2].get(1), Blur):
+            return None
+        return fused_ppa(problem, method, partial(deblurring_step, problem, observed, prior))
 
     def _objective(self, state: State) -> float:
         *priors, _, fidelity = state.problem.functions

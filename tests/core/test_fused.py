@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from imagery.problems.cartoon_texture import CartoonTexture
+from imagery.problems.deblurring import Canvas, Deblurring
 from imagery.problems.denoising import Denoising
 from imagery.problems.observation import Observation
 from imagery.solvers import solve
@@ -76,4 +77,20 @@ def test_cartoon_texture(shape, every, threads, isotropic, weighted, rng, monkey
     for fused, plain in zip(iterates(model, True, every, 15), iterates(model, False, every, 15), strict=True):
         np.testing.assert_allclose(fused[1], plain[1], atol=5e-5)
         np.testing.assert_allclose(fused[2], plain[2], atol=2e-3)
+        assert fused[3] == pytest.approx(plain[3], rel=1e-4)
+
+
+@pytest.mark.parametrize(("periodic", "masked"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize("isotropic", [True, False])
+@every_layout
+def test_deblurring(shape, every, threads, isotropic, periodic, masked, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    monkeypatch.setattr("imagery._threads._LEAST_WORK", 1000)
+    observation = Observation(rng.random(shape, np.float32), rng.random(shape[1:]) > 0.4 if masked else None)
+    model = Deblurring(
+        Canvas(observation, rng.random(np.minimum(shape[1:], (2, 3))), periodic), 0.02, isotropic
+    )
+    for fused, plain in zip(iterates(model, True, every, 15), iterates(model, False, every, 15), strict=True):
+        np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
+        np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)
         assert fused[3] == pytest.approx(plain[3], rel=1e-4)

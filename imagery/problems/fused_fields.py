@@ -1,7 +1,7 @@
 """What the fused `PPA` steps share: passes over a carried field ``t`` whose proximal map clips lengths.
 
-Clipping multiplies ``t`` by a factor ``k``. Write ``L = ∇ᵀ∇`` and ``R(t) = ∇ᵀ((2k − 1)·t)``. With a reflecting
-border, a field must be zero where the differences are.
+Clipping multiplies ``t`` by a factor ``k``. Write ``L = ∇ᵀ∇`` and ``R(t) = ∇ᵀ((2k − 1)·t)``. With a
+reflecting border, a field must be zero where the differences are.
 """
 
 import math

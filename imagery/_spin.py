@@ -12,8 +12,7 @@ _PATIENCE = 3_000_000  # reads, which take about a millisecond
 _GRACE = 30_000  # reads, in which the other thread lets go of the GIL
 
 
-@intrinsic
-def _read(typing_context: Any, counter: Any) -> Any:
+def _atomic_read(typing_context: Any, counter: Any) -> Any:
     """Load ``counter[0]`` in a way that the compiler cannot hoist out of a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -21,6 +20,9 @@ def _read(typing_context: Any, counter: Any) -> Any:
         return builder.load_atomic(array.data, "acquire", 8)
 
     return types.int64(counter), generate
+
+
+_read: Any = intrinsic(_atomic_read)
 
 
 @kernel

@@ -15,6 +15,7 @@ import typer
 from typer import Argument, Option
 
 from imagery import __version__
+from imagery.io.blur_forms import BLUR_FORMS
 
 
 class Prior(StrEnum):
@@ -69,9 +70,7 @@ def _check_report(path: Path | None) -> Path | None:
     return path
 
 
-BLUR_HELP = (
-    "gaussian:SIGMA[,SIZE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, or an image, .npy or text file."
-)
+BLUR_OPTION = Option("--blur", metavar="BLUR", help=f"{BLUR_FORMS}.")
 
 Images = Annotated[
     list[Path], Argument(metavar="IMAGE|FOLDER...", help="Images, or folders of them.", readable=False)
@@ -83,7 +82,7 @@ Output = Annotated[
         "--output", "-o", metavar="PATH", help="The result, or a folder for them. Default: beside the input."
     ),
 ]
-Blur = Annotated[str | None, Option("--blur", metavar="BLUR", help=BLUR_HELP)]
+Blur = Annotated[str | None, BLUR_OPTION]
 PriorOption = Annotated[Prior, Option(help="tv keeps edges, tgv also slopes, nonlocal also texture.")]
 NoiseOption = Annotated[Noise | None, Option(help="The kind of noise.")]
 Sigma = Annotated[float | None, number_option("Its standard deviation, such as 25/255. Default: estimated.")]

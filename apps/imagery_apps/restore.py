@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from imagery_apps.options import (
-    BLUR_HELP,
+    BLUR_OPTION,
     Anisotropic,
     Blur,
     Border,
@@ -88,7 +88,7 @@ def denoise(
 def deblur(
     images: Images,
     *,
-    blur: Annotated[str, Option("--blur", metavar="BLUR", help=BLUR_HELP)],
+    blur: Annotated[str, BLUR_OPTION],
     border: BorderOption = Border.FREE,
     files: Files,
     prior: PriorOption = Prior.TV,

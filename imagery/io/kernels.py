@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from imagery._arrays import Array
+from imagery._psf import normalised_kernel
 from imagery.errors import ImageryError, OptionError, require
+from imagery.io.blur_forms import BLUR_FORMS, SHAPE_ARGUMENTS
 from imagery.io.formats import SUFFIXES, sniff
 from imagery.io.images import read_image
 from imagery.io.tables import read_table
 from imagery.tasks.planes import as_float
 
 _LARGEST_SIDE = 1001
-_USAGE = "gaussian:SIGMA[,SIZE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, or an image, .npy or text file"
 
 
 def read_kernel(blur: str) -> Array:
@@ -24,16 +25,16 @@ def read_kernel(blur: str) -> Array:
     name = name.strip().lower()
     if os.path.exists(blur):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return _from_file(Path(blur))
-    require(name in _SHAPES, f"the blur {blur!r} is neither a file nor a known shape; give {_USAGE}")
-    build, counts, usage = _SHAPES[name]
+    require(name in _SHAPES, f"the blur {blur!r} is neither a file nor a known shape; give {BLUR_FORMS}")
+    build, counts = _SHAPES[name]
     try:
         numbers = [float(word) for word in arguments.split(",")]
     except ValueError:
         numbers = []
     if len(numbers) not in counts or not all(map(math.isfinite, numbers)) or numbers[0] <= 0:
-        raise OptionError(f"the blur {blur!r} cannot be read; write {name}:{usage}, with a positive size")
-    kernel = build(*numbers)
-    return np.asarray(kernel / kernel.sum())
+        form = f"{name}:{SHAPE_ARGUMENTS[name]}"
+        raise OptionError(f"the blur {blur!r} cannot be read; write {form}, with a positive size")
+    return normalised_kernel(build(*numbers))
 
 
 def _gaussian(sigma: float, size: float | None = None) -> Array:
@@ -91,17 +92,16 @@ def _from_file(path: Path) -> Array:
             kernel *= as_float(picture.alpha)
     else:
         kernel = read_table(path)
-    if not np.isfinite(kernel).all():
-        raise ImageryError(f"{path}: the kernel has NaN or infinite entries; replace them with numbers")
-    kernel = kernel / (np.abs(kernel).max() or 1)
-    if abs(kernel.sum()) <= 1e-6 * np.abs(kernel).sum():
-        raise ImageryError(f"{path}: the kernel sums to zero, so it is no blur; give a point-spread function")
-    return np.asarray(kernel / kernel.sum())
+    try:
+        return normalised_kernel(kernel)
+    except ImageryError as error:
+        raise ImageryError(f"{path}: {error}") from None
 
 
-_SHAPES: dict[str, tuple[Callable[..., Array], tuple[int, ...], str]] = {
-    "gaussian": (_gaussian, (1, 2), "SIGMA[,SIZE]"),
-    "motion": (_motion, (2,), "LENGTH,ANGLE"),
-    "disk": (_disk, (1,), "RADIUS"),
-    "box": (_box, (1,), "SIZE"),
+# How each shape is built, and from how many numbers.
+_SHAPES: dict[str, tuple[Callable[..., Array], tuple[int, ...]]] = {
+    "gaussian": (_gaussian, (1, 2)),
+    "motion": (_motion, (2,)),
+    "disk": (_disk, (1,)),
+    "box": (_box, (1,)),
 }

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from imagery import metrics
 from imagery._arrays import Array
+from imagery._psf import normalised_kernel
 from imagery.errors import ImageryError
-from imagery.operators.blur import normalised_kernel
 from imagery.problems.base import Model
 from imagery.problems.cartoon_texture import CartoonTexture
 from imagery.problems.observation import Observation
@@ -16,7 +16,7 @@ from imagery.solvers.driver import run
 from imagery.solvers.report import Report
 from imagery.tasks.decomposition import default_radius
 from imagery.tasks.planes import Units, as_float, to_planes
-from imagery.tasks.restoration import missing_pixels
+from imagery.tasks.restoration import keeps_known_pixels, missing_pixels
 from imagery.tasks.results import Progress
 from imagery.tasks.solving import Solver
 from imagery.tasks.stages import Stages
@@ -51,7 +51,7 @@ def restoration_course(
     known = None if mask is None else ~missing_pixels(image, mask)
     planes, units = to_planes(image, known, limits.dtype)
     psf = None if kernel is None else normalised_kernel(kernel, image.shape[:2])
-    exact = mask is not None and kernel is None and weight is None
+    exact = mask is not None and keeps_known_pixels(kernel, None, None, weight)
     observed = Observation(planes, known, "exact" if exact else "gaussian")
     stages = Stages(limits, prior, True, psf, False, weight and weight / units.span, None)
     chosen = 1.0 if exact else stages.levels(observed)[1]

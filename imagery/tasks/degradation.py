@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from imagery._arrays import Array, Shape
-from imagery.errors import ImageryError, require
+from imagery._psf import normalised_kernel
+from imagery.errors import require
 from imagery.tasks.planes import as_float
 
 Seed = int | np.random.Generator
@@ -57,12 +58,7 @@ def blur(image: Array, kernel: Array, *, crop: bool = False) -> Array:
     from scipy.signal import oaconvolve
 
     image = as_float(image)
-    if kernel.shape[0] > image.shape[0] or kernel.shape[1] > image.shape[1]:
-        raise ImageryError(
-            f"the {kernel.shape[1]}×{kernel.shape[0]} kernel is larger than the "
-            f"{image.shape[1]}×{image.shape[0]} image; use a smaller one"
-        )
-    kernel = (kernel / kernel.sum()).astype(image.dtype)
+    kernel = normalised_kernel(kernel, image.shape[:2]).astype(image.dtype)
     rim = [(0, 0) if crop else ((size - 1) // 2, size // 2) for size in kernel.shape]
     planes = np.moveaxis(np.atleast_3d(image), 2, 0)
     blurred = [oaconvolve(np.pad(plane, rim, "symmetric"), kernel, "valid") for plane in planes]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._arrays import Array
+from imagery._psf import normalised_kernel
 from imagery.errors import ImageryError, ImageryWarning, require
 from imagery.functions.base import checked_weight
-from imagery.operators.blur import normalised_kernel
 from imagery.problems.observation import Fidelity, Observation
 from imagery.solvers.methods.base import Method
 from imagery.tasks.planes import as_float, as_image, check_sigma, real_array, to_planes

@@ -1,0 +1,4 @@
+"""The ways to write a blur. ``--help`` shows them, so this module imports nothing."""
+
+SHAPE_ARGUMENTS = {"gaussian": "SIGMA[,SIZE]", "motion": "LENGTH,ANGLE", "disk": "RADIUS", "box": "SIZE"}
+BLUR_FORMS = ", ".join([*map(":".join, SHAPE_ARGUMENTS.items()), "or an image, .npy or text file"])

@@ -116,6 +116,7 @@ class ImageWork(ABC):
         for role, path in job.outputs.items():
             if role == "mask":
                 formats[role] = format_for(path)
+                check_fits(path, formats[role], [size._replace(channels=1, itemsize=1) for size in sizes])
             elif role != "plot":
                 formats[role] = format_of(job.source) if self.keep_format else format_for(path)
                 check_fits(path, formats[role], sizes)

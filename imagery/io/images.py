@@ -10,7 +10,7 @@ from types import ModuleType
 
 import numpy as np
 
-from imagery._arrays import Array, Shape
+from imagery._arrays import Array
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.atomic import atomic_path
 from imagery.io.formats import Format, format_for, format_of
@@ -62,16 +62,21 @@ def write_pages(
 ) -> None:
     """Write all ``pages`` into one file, atomically, with a warning for whatever the format cannot hold."""
     format = format or format_for(path)
-    check_fits(path, format, [page.pixels.shape for page in pages])
+    check_fits(
+        path, format, [PageSize(*np.atleast_3d(page.pixels).shape, page.pixels.itemsize) for page in pages]
+    )
     pages = [_fitted(page, format, path) for page in pages]
     with atomic_path(path, overwrite=overwrite) as partial:
         _codec(format).write(partial, pages, format)
 
 
-def check_fits(path: Path, format: Format, sizes: Sequence[Shape]) -> None:
+def check_fits(path: Path, format: Format, sizes: Sequence[PageSize]) -> None:
     """Refuse to write pages of these ``sizes`` in a format that has no room for them."""
     if len(sizes) > 1 and not format.pages:
         raise ImageryError(f"{path}: {format.name} holds one page, not {len(sizes)}; write a .tif file")
+    # Pillow compares an animation's frames in 8 bits, and would drop or crop deeper ones.
+    if format.name == "PNG" and len(sizes) > 1 and any(size.itemsize > 1 for size in sizes):
+        raise ImageryError(f"{path}: several pages of over 8 bits are not written as PNG; write a .tif file")
     if format.codec == "pillow" and len({size[:2] for size in sizes}) > 1:
         raise ImageryError(f"{path}: {format.name} cannot hold pages of different sizes; write a .tif file")
     longest = max(max(size[:2]) for size in sizes)

@@ -8,6 +8,7 @@ import tifffile
 from PIL import Image
 
 from commands.support import contents, load, save, scene, scratch
+from imagery.io.images import read_pages
 
 
 @pytest.mark.parametrize(
@@ -71,6 +72,16 @@ def test_scientific_tiffs_keep_their_scale_and_place_or_say_what_is_lost(imagery
     with tifffile.TiffFile("map_denoised.tif") as mapped, tifffile.TiffFile("cells_denoised.tif") as cells:
         assert [mapped.pages[0].tags[code].value for code, *_ in geo] == [tag[3] for tag in geo]
         assert cells.pages[0].resolution == (2.5, 2.5)
+
+
+def test_a_stack_gets_its_whole_mask_or_no_result(imagery):
+    tifffile.imwrite("deep.tif", np.full((2, 10, 10), 500, np.uint16))
+    assert imagery("degrade deep.tif --missing 0.3").status == 0
+    masks = [page.pixels > 0 for page in read_pages(Path("deep_degraded_mask.png"))]
+    np.testing.assert_array_equal(masks, tifffile.imread("deep_degraded.tif") == 0)
+    tifffile.imwrite("deep.tif", np.ones((7, 10), np.uint16), append=True)
+    before, result = contents("."), imagery("degrade deep.tif --missing 0.3 -o mixed.tif")
+    assert ("different sizes" in result.error, contents(".")) == (True, before)
 
 
 def test_the_files_of_a_folder_get_different_noise(imagery):

@@ -157,6 +157,14 @@ def test_pages_are_never_dropped_silently(tmp_path, samples):
         write_pages(tmp_path / "a.gif", pages)
 
 
+@pytest.mark.parametrize("shape", [(5, 6), (5, 6, 3)])
+def test_deep_pages_are_refused_as_png_and_not_merged(tmp_path, samples, shape):
+    pages = [Picture(samples(shape, np.uint16, seed) | 256) for seed in range(3)]
+    with pytest.raises(ImageryError, match=r"several pages of over 8 bits .* \.tif"):
+        write_pages(tmp_path / "a.png", pages)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_phone_jpeg_with_a_second_picture_says_so(tmp_path):
     extra = Image.new("RGB", (4, 4))
     Image.new("RGB", (16, 8)).save(tmp_path / "a.jpg", "MPO", save_all=True, append_images=[extra])

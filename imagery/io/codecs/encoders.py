@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image, PngImagePlugin
 
-from imagery.errors import ImageryError, ImageryWarning
+from imagery.errors import ImageryWarning
 from imagery.io.atomic import CheckedWriter
 from imagery.io.codecs.png import write_deep_colour
 from imagery.io.formats import Format
@@ -38,8 +38,6 @@ def _png(file: IO[bytes], pages: Sequence[Picture]) -> None:
     options = {"pnginfo": extras, "compress_level": 6, "compress_type": zlib.Z_RLE}
     if first.pixels.itemsize == 1 or (first.channels == 1 and first.alpha is None):
         _save(file, "PNG", [_image(page) for page in pages], pages, **options)
-    elif len(pages) > 1:
-        raise ImageryError("PNG cannot hold several pages of 16-bit colour; write a .tif file")
     else:
         template = BytesIO()
         _save(template, "PNG", [Image.new("L", (1, 1))], pages, **options)

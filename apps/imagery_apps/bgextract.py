@@ -82,7 +82,7 @@ def bgextract(
     from imagery.batch.video_planning import OUTPUTS, VideoLayout, parse_outputs, plan_videos
     from imagery.batch.video_work import VideoWork
     from imagery.errors import require
-    from imagery.io.video import Selection, parse_position
+    from imagery.io.video_clip import Selection, parse_position
     from imagery_apps.running import run_plan
 
     require(mask or not invert_mask, "--invert-mask needs a --mask")

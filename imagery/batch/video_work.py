@@ -17,7 +17,9 @@ from imagery.io.atomic import atomic_folder, atomic_path
 from imagery.io.images import read_image, write_image
 from imagery.io.limits import available_memory
 from imagery.io.picture import Picture, quantize, white_level
-from imagery.io.video import Clip, ObservedPixels, Selection, open_video
+from imagery.io.video import open_video
+from imagery.io.video_clip import Clip, Selection
+from imagery.io.video_masks import ObservedPixels
 
 if TYPE_CHECKING:
     from imagery.tasks.background.frames import Layers
@@ -39,7 +41,7 @@ class VideoWork:
 
     def __call__(self, job: Job, progress: Callable[[float], None]) -> Findings:
         from imagery.tasks.background.frames import Footage
-        from imagery.tasks.background.scene import rounded
+        from imagery.tasks.background.levels import rounded
         from imagery.tasks.background.separation import Settings
 
         settings = Settings(**self.settings)

@@ -16,7 +16,7 @@ from imagery.errors import ImageryError
 from imagery.io.limits import check_pixels
 from imagery.io.video_source import USUAL_RATE, Playback, check_same_size, warn_cut_short
 
-MOST_CODEC_THREADS = 4  # each holds frames of its own
+_MOST_CODEC_THREADS = 4  # each holds frames of its own
 _FRAMES_TO_VERIFY = 8
 # In these, decoding can start afresh at any key frame.
 _SKIPPABLE = {"h264", "hevc", "vp8", "vp9", "av1", "mpeg4", "mjpeg", "prores", "rawvideo", "ffv1"}
@@ -60,9 +60,8 @@ class VideoFile:
         usual_duration = int(np.median(np.diff(starts))) if len(starts) > 1 else 1
         ticks = np.append(starts, starts[-1] + (last_duration or usual_duration)) - starts[0]
         self.playback = Playback(ticks, tick, 1 / aspect if self._transposed else aspect, colours)
-        if (int(ticks[-1]) + max(int(starts[0]), 0) + 2.5 * usual_duration) * tick < promised or _is_cut_gif(
-            path
-        ):
+        end = int(ticks[-1]) + max(int(starts[0]), 0)
+        if (end + 2.5 * usual_duration) * tick < promised or _is_cut_gif(path):
             warn_cut_short()
 
     def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
@@ -89,7 +88,7 @@ class VideoFile:
 
     def _index(self, stream: Any) -> tuple[Array, int]:
         """Note where each frame's packet and its key frame's are; return the times and the last duration."""
-        rows = ((_time(p), p.duration or 0, p.is_keyframe, p.is_discard) for p in _packets(stream) if p)
+        rows = ((_time(p), p.duration or 0, p.is_keyframe, p.is_discard) for p in _packets(stream))
         times, durations, keys, hidden = np.fromiter(rows, np.dtype((np.int64, 4))).T
         order = np.argsort(times, kind="stable")
         shown = hidden[order] == 0
@@ -127,8 +126,13 @@ class VideoFile:
                 if not streams or not streams[0].codec_context or streams[0].name in _TEXT_AS_VIDEO:
                     raise _not_a_video(self._path)
                 streams[0].thread_type = "AUTO"
-                streams[0].thread_count = min(thread_count(), MOST_CODEC_THREADS)
+                streams[0].thread_count = codec_threads()
                 yield streams[0]
+
+
+def codec_threads() -> int:
+    """The threads that one decoder or encoder may use."""
+    return min(thread_count(), _MOST_CODEC_THREADS)
 
 
 def _packets(stream: Any) -> Iterator[Any]:

@@ -28,9 +28,9 @@ class Playback:
     colours: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def steady(cls, count: int, rate: Fraction = USUAL_RATE) -> "Playback":
-        """``count`` frames, ``rate`` to the second."""
-        return cls(np.arange(count + 1), 1 / rate)
+    def steady(cls, count: int) -> "Playback":
+        """``count`` frames at the usual rate."""
+        return cls(np.arange(count + 1), 1 / USUAL_RATE)
 
     @property
     def count(self) -> int:

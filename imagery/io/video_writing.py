@@ -11,9 +11,8 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array, Shape
-from imagery._threads import thread_count
 from imagery.errors import ImageryError
-from imagery.io.video_file import MOST_CODEC_THREADS
+from imagery.io.video_file import codec_threads
 from imagery.io.video_source import Playback
 
 _ENCODER = {"crf": "19", "preset": "veryfast", "bf": "0", "colorspace": "smpte170m", "color_range": "tv"}
@@ -78,7 +77,7 @@ def _add_stream(container: Any, shape: Shape, playback: Playback) -> Any:
     stream.codec_context.sample_aspect_ratio = playback.aspect
     for name, value in playback.colours.items():
         setattr(stream.codec_context, name, value)
-    stream.thread_type, stream.thread_count = "FRAME", min(thread_count(), MOST_CODEC_THREADS)
+    stream.thread_type, stream.thread_count = "FRAME", codec_threads()
     return stream
 
 

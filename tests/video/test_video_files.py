@@ -16,7 +16,8 @@ from PIL import Image
 
 from imagery.errors import OptionError
 from imagery.io import video_file
-from imagery.io.video import open_video, parse_position
+from imagery.io.video import open_video
+from imagery.io.video_clip import parse_position
 from video.support import decode, encode, f_measure, load_masks, load_still, plant, save_frames, scenery
 
 OUT = Path("out")

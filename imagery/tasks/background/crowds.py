@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import complete, each, edge_energy, grow, quantile, to_cells, to_pixels
+from imagery.tasks.background.grid import complete, each, edge_energy, quantile, to_cells, to_pixels
+from imagery.tasks.background.regions import grow
 
 _COARSE = 2  # cells to a side of the grid on which frames are compared
 _PATCH = (3, 3)

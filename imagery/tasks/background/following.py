@@ -9,10 +9,11 @@ from imagery._arrays import Array
 from imagery.tasks.background.frames import Layers, Shot
 from imagery.tasks.background.grid import complete
 from imagery.tasks.background.learning import Learnt
+from imagery.tasks.background.levels import rounded
 from imagery.tasks.background.lighting import LightMeter
 from imagery.tasks.background.matting import matte
 from imagery.tasks.background.relighting import find_relighting, misfit_is_widespread
-from imagery.tasks.background.scene import Light, rounded
+from imagery.tasks.background.scene import Light
 from imagery.tasks.background.upkeep import UPDATE_EVERY, Upkeep
 
 _SPARE_PATTERNS = 2

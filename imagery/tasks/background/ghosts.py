@@ -8,16 +8,8 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import (
-    complete,
-    disc,
-    each,
-    edge_energy,
-    grow,
-    label,
-    quantile,
-    regions_with,
-)
+from imagery.tasks.background.grid import complete, each, edge_energy, quantile
+from imagery.tasks.background.regions import disc, grow, label, regions_with
 from imagery.tasks.background.segmentation import Segmenter
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say

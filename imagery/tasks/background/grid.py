@@ -102,28 +102,6 @@ def edge_energy(planes: Array) -> Array:
     return energy / len(planes)
 
 
-def disc(radius: int) -> Array:
-    """A round structuring element."""
-    offsets = np.arange(-radius, radius + 1)
-    return (np.hypot(offsets, offsets[:, None]) <= radius + 0.5).astype(np.uint8)
-
-
-def grow(mask: Array, radius: int) -> Array:
-    """Widen a boolean mask."""
-    return cv2.dilate(mask.view(np.uint8), disc(radius)).view(bool)
-
-
-def label(mask: Array) -> tuple[int, Array]:
-    """Number the connected regions of a mask from 1; the count includes the 0 of what lies between."""
-    return cv2.connectedComponents(mask.view(np.uint8))
-
-
-def regions_with(mask: Array, values: Array, least_mean: float) -> Array:
-    """Keep the regions of ``mask`` over which the mean of ``values`` is above ``least_mean``."""
-    count, regions = label(mask)
-    return (np.bincount(regions[mask], values[mask] - least_mean, count) > 0)[regions]
-
-
 def complete(planes: Array, background: Array | float = 0.0) -> Array:
     """Fill the NaN cells with the background plus the difference from it that their neighbours show."""
     missing = np.isnan(planes[0])

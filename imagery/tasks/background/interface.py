@@ -128,7 +128,8 @@ def extract_background(
     mask = np.empty(background.shape[:3], bool)
     count = 0
     for count, frame in enumerate(stream, 1):
-        background[count - 1], foreground[count - 1], mask[count - 1] = vars(frame).values()
+        background[count - 1], foreground[count - 1] = frame.background, frame.foreground
+        mask[count - 1] = frame.mask
     report = replace(stream.report, seconds=time.perf_counter() - began)
     return SeparatedVideo(background[:count], foreground[:count], mask[:count], stream.still, report)
 

@@ -13,9 +13,11 @@ from imagery.tasks.background.camera import warn_if_camera_moves
 from imagery.tasks.background.crowds import see_through_crowds
 from imagery.tasks.background.frames import Sample
 from imagery.tasks.background.ghosts import remove_ghosts
-from imagery.tasks.background.grid import blur, cell_size, complete, each, fill_holes, grow, quantile
+from imagery.tasks.background.grid import blur, cell_size, complete, each, fill_holes, quantile
+from imagery.tasks.background.levels import in_cells
+from imagery.tasks.background.regions import grow
 from imagery.tasks.background.regression import regress
-from imagery.tasks.background.scene import Light, Scene, in_cells
+from imagery.tasks.background.scene import Light, Scene
 from imagery.tasks.background.segmentation import Segmenter
 from imagery.tasks.background.shadows import find_shadow_depth
 from imagery.tasks.results import Progress

@@ -8,6 +8,7 @@ import numpy as np
 from imagery._arrays import Array
 from imagery.solvers.report import Report
 from imagery.tasks.background.grid import cell_size, quantile
+from imagery.tasks.background.levels import DARK
 from imagery.tasks.background.regression import regress
 from imagery.tasks.background.scene import Light
 from imagery.tasks.low_rank import rpca
@@ -19,7 +20,6 @@ _TOL = 2e-3  # only the courses are kept, and they settle early
 _LIGHTING_SHARE = 0.03
 _FAINTEST_COURSE = 0.003
 _WIDESPREAD_COURSE = 0.012
-_DARK = 0.02
 _TRUSTED_MISFIT = 0.01
 _REWEIGHTINGS = 5
 _MOST_REFITS = 25
@@ -34,7 +34,7 @@ def probe(planes: Array) -> Array:
 
 def find_gains(frames: Array) -> Array:
     """The exposure and white balance (T, C) of each frame, relative to the usual ones."""
-    values = np.abs(probe(frames)) + _DARK
+    values = np.abs(probe(frames)) + DARK
     ratios = np.moveaxis(values / quantile(values), -1, 0)
     return np.nan_to_num(quantile(ratios), nan=1.0)
 

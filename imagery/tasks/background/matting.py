@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import blur, grow, to_pixels
+from imagery.tasks.background.grid import blur, to_pixels
+from imagery.tasks.background.regions import grow, without_holes
 from imagery.tasks.background.scene import Light, Scene
-from imagery.tasks.background.segmentation import without_holes
 
 _RIM, _REACH = 2, 3  # cells
 _RIM_WEIGHT = 0.02  # in the object's colour, for objects so thin that they are all rim

@@ -10,14 +10,15 @@ import numpy as np
 
 from imagery.tasks.background.camera import warn_if_camera_moves
 from imagery.tasks.background.frames import Footage, Layers, Sample, stack
-from imagery.tasks.background.grid import cell_size, complete, disc, fill_holes, quantile
-from imagery.tasks.background.scene import in_cells, rounded
+from imagery.tasks.background.grid import cell_size, complete, fill_holes, quantile
+from imagery.tasks.background.levels import in_cells, rounded
+from imagery.tasks.background.regions import disc
 from imagery.tasks.low_rank import rpca
 from imagery.tasks.planes import full_scale
 from imagery.tasks.results import Progress
 
-BYTES_PER_SAMPLE = 44
-_THRESHOLD = 30 / 255
+BYTES_PER_SAMPLE = 44  # of memory at the peak, for each value of the video
+_THRESHOLD = 30 / 255  # of the contrast
 
 
 class PlainSeparation:
@@ -29,7 +30,10 @@ class PlainSeparation:
         shots = footage if footage.length is not None else [shot.copy() for shot in footage]
         self._video = video = stack(shots, footage.length or sum(1 for _ in shots))
         pixels, unit = video.pixels, full_scale(footage.dtype)
-        self._threshold = _THRESHOLD * _contrast(video) / sensitivity
+        frames, levels = in_cells(_thinned(video), cell_size(pixels.shape[1:]))
+        warn_if_camera_moves(frames)
+        del frames
+        self._threshold = _THRESHOLD * levels.span / sensitivity
         observed = None
         if video.observed is not None:
             observed = np.repeat(video.observed, pixels.shape[3]).reshape(len(pixels), -1)
@@ -63,10 +67,7 @@ class PlainSeparation:
             yield Layers(frame, rounded(background, dtype), mask, sparse)
 
 
-def _contrast(video: Sample) -> float:
-    """The span of the video's values. The camera is checked on the way."""
+def _thinned(video: Sample) -> Sample:
+    """Enough of the frames to judge the contrast and the camera by."""
     some = slice(None, None, math.ceil(len(video.pixels) / 32))
-    sample = Sample(video.pixels[some], None if video.observed is None else video.observed[some])
-    frames, levels = in_cells(sample, cell_size(video.pixels.shape[1:]))
-    warn_if_camera_moves(frames)
-    return levels.span
+    return Sample(video.pixels[some], None if video.observed is None else video.observed[some])

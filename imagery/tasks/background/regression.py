@@ -19,9 +19,10 @@ def regress(
     observed: Array | None = None,
     black: float = 0,
 ) -> Array:
-    """Fit ``(frames[t] − black) / gains[t] ≈ basis[0] + Σₖ courses[t, k]·basis[k + 1]``.
+    """Fit a basis to the frames by weighted least squares.
 
-    The fit is by least squares.
+        (frames[t] − black) / gains[t] ≈ basis[0] + Σₖ courses[t, k]·basis[k + 1]
+
     ``frames`` is (T, H, W, C), ``gains`` (T, C), ``courses`` (T, K), and ``weights`` has a plane of cells
     for each frame. The basis is (K + 1, H, W, C), and NaN at pixels that no frame observes.
     """

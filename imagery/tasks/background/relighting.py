@@ -4,15 +4,16 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import blur, fill_holes, grow, regions_with
+from imagery.tasks.background.grid import blur, fill_holes
+from imagery.tasks.background.levels import DARK
 from imagery.tasks.background.lighting import probe
-from imagery.tasks.background.segmentation import Segmenter, solid
+from imagery.tasks.background.regions import grow, regions_with, solid
+from imagery.tasks.background.segmentation import Segmenter
 
 _WIDESPREAD_MISFIT = 0.008
 _MOST_OBJECTS = 0.08  # a lorry and its shadow also change half of the view, but they drive into it first
 _MOST_COVERED = 0.2
 _LEAST_FOREIGN = 0.05  # a region with a smaller share of new edges was the first sign of the light
-_DARK = 0.02
 
 
 def misfit_is_widespread(residual: Array, noise: float) -> bool:
@@ -31,9 +32,9 @@ def find_relighting(frame: Array, background: Array, objects: Array, segmenter: 
         return None
 
     def change(sigma: float) -> Array:
-        return blur(frame - background, sigma) / (blur(np.abs(background), sigma) + _DARK)
+        return blur(frame - background, sigma) / (blur(np.abs(background), sigma) + DARK)
 
-    foreign = segmenter.changes(frame, background + change(2.5) * (np.abs(background) + _DARK))
+    foreign = segmenter.changes(frame, background + change(2.5) * (np.abs(background) + DARK))
     covered = solid(foreign, hole_share=1.0) | regions_with(objects, foreign, _LEAST_FOREIGN)
     if covered.mean() > _MOST_COVERED:
         return None

@@ -9,36 +9,11 @@ import numpy as np
 from imagery._arrays import Array
 from imagery._compiled import kernel
 from imagery._threads import run_bands
-from imagery.tasks.background.frames import Sample, Shot
-from imagery.tasks.background.grid import each, to_cells, to_pixels
+from imagery.tasks.background.grid import to_cells, to_pixels
+from imagery.tasks.background.levels import Levels
 
 _UNLIKELY = 102  # of 255: beliefs up to here lie outside the cells of any object
 _FAINT = 0.05
-
-
-class Levels(NamedTuple):
-    """The values that the analysis takes for 0 and, added to that, for 1."""
-
-    black: float
-    span: float
-
-    def cells(self, shot: Shot, cell: int) -> Array:
-        """A frame as the analysis sees it."""
-        planes = to_cells(shot.pixels, cell, shot.observed)
-        planes -= self.black
-        planes *= 1 / self.span
-        return planes
-
-
-def in_cells(sample: Sample, cell: int) -> tuple[Array, Levels]:
-    """Analyse on the scale of the sample's own contrast, so that bit depth and range play no part."""
-    frames = each(lambda shot: Levels(0, 1).cells(shot, cell), list(sample))
-    low, high = float(np.nanmin(frames)), float(np.nanmax(frames))
-    span = high - low if high - low > 1e-4 * abs(high) else abs(high) or 1.0
-    levels = Levels(min(low, max(low - span, 0)), span)  # zero is black, unless it is far from every value
-    frames -= levels.black
-    frames /= span
-    return frames, levels
 
 
 class Light(NamedTuple):
@@ -102,13 +77,6 @@ class Scene:
         lit = self.basis.reshape(count, height, -1), np.tile(light.gains, width), light.shares
         black = np.float32(self.levels.black)
         run_bands(rows_kernel, height, (*lit, black), *arguments, work=self.basis.size / 4)
-
-
-def rounded(image: Array, dtype: np.dtype) -> Array:
-    """Convert to ``dtype`` without a change of units."""
-    if dtype.kind == "u":
-        image = np.clip(image + 0.5, 0, np.iinfo(dtype).max)
-    return image.astype(dtype, copy=False)
 
 
 def _rows(image: Array) -> Array:

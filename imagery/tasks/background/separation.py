@@ -64,7 +64,7 @@ class Settings:
             require(0 <= self.sigma < math.inf, f"sigma must be a number of at least 0, not {self.sigma}")
         if self.weight is not None:
             require(0 < self.weight < math.inf, f"weight must be a positive number, not {self.weight}")
-        Solver(self.solver, self.tol, self.max_iter)
+        Solver(self.solver, self.tol, self.max_iter)  # checks these three
 
     def solving_share(self, footage: Footage) -> float:
         """The part of a whole run that `separate` takes; the rest goes by as the layers are drawn."""

@@ -6,9 +6,10 @@ import cv2
 import numpy as np
 
 from imagery._arrays import Array
-from imagery.tasks.background.grid import blur, disc
+from imagery.tasks.background.grid import blur
+from imagery.tasks.background.levels import DARK
+from imagery.tasks.background.regions import disc
 
-_DARK = 0.02
 _SOFT_RANGE = (-0.14, 0.05)  # by these fractions, shade and reflected light change a surface
 _TINT = 0.12  # depths and tints are logarithms of frame / background
 _DEPTH_SPREAD = 0.25
@@ -22,7 +23,7 @@ _FLAT_RADIUS, _VOTING_RADIUS = 0.01, 0.018  # of the frame's side
 def without_soft_shade(residual: Array, background: Array) -> Array:
     """What is left of a residual once a slight, smooth change of light has explained what it can."""
     change = cv2.blur(residual.mean(axis=0), (9, 9)) / (
-        cv2.blur(np.abs(background.mean(axis=0)), (9, 9)) + _DARK
+        cv2.blur(np.abs(background.mean(axis=0)), (9, 9)) + DARK
     )
     return residual - np.clip(change, *_SOFT_RANGE) * background
 
@@ -69,11 +70,11 @@ def without_hard_shadows(changed: Array, frame: Array, background: Array, shadow
 
 def _darkening(frame: Array, background: Array, smoothing: float) -> tuple[Array, Array]:
     """The depth of each cell, and whether it keeps its colour, which is the noisier of the two."""
-    ratios = np.log((np.abs(frame) + _DARK) / (np.abs(background) + _DARK))
+    ratios = np.log((np.abs(frame) + DARK) / (np.abs(background) + DARK))
     depth = ratios.mean(axis=0)
     return blur(depth, smoothing), np.abs(blur(ratios - depth, 1.2)).max(axis=0) < _TINT
 
 
 def _texture(planes: Array) -> Array:
-    brightness = np.log(np.abs(planes.mean(axis=0)) + _DARK)
+    brightness = np.log(np.abs(planes.mean(axis=0)) + DARK)
     return blur(brightness, 0.7) - blur(brightness, 1.5)

@@ -4,7 +4,8 @@ import numpy as np
 
 from imagery._arrays import Array, Shape
 from imagery.tasks.background.ghosts import find_ghosts
-from imagery.tasks.background.grid import blur, edge_energy, grow, regions_with
+from imagery.tasks.background.grid import blur, edge_energy
+from imagery.tasks.background.regions import grow, regions_with
 from imagery.tasks.background.segmentation import Segmenter
 
 UPDATE_EVERY = 8  # frames; rates and times below count updates

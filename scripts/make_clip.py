@@ -27,9 +27,9 @@ def draw_ball(scene: Array, x: float, y: float, radius: float, colour: tuple[flo
     scene += cover * (ball - scene)
 
 
-def make_frames(seed: int = 0) -> list[Array]:
+def make_frames() -> list[Array]:
     """Render the clip as 8-bit RGB frames."""
-    generator = np.random.default_rng(seed)
+    generator = np.random.default_rng(0)
     photograph = transform.resize(data.coffee(), (HEIGHT, WIDTH), anti_aliasing=True)
     frames = []
     for time in np.linspace(0, 1, FRAMES):

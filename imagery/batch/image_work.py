@@ -18,7 +18,7 @@ from imagery.io.atomic import atomic_path
 from imagery.io.formats import Format, format_for, format_of
 from imagery.io.images import check_fits, page_sizes, read_image, read_pages, write_pages
 from imagery.io.picture import Picture, white_level
-from imagery.tasks.planes import WORKING_MEMORY
+from imagery.tasks.planes import WORKING_MEMORY, as_float
 
 if TYPE_CHECKING:
     from imagery.solvers.report import Report
@@ -151,7 +151,6 @@ def _plot(
     from imagery.plots.before_after import before_after
     from imagery.plots.figures import save_figure
 
-    white = white_level(source.pixels)
     pictures = {"input": source, **treated.pictures}
     captions = ["result" if role == "image" else role for role in pictures]
     for index, measured in enumerate(scores):
@@ -160,7 +159,7 @@ def _plot(
         caption: p.without_cmyk().pixels for caption, p in zip(captions, pictures.values(), strict=True)
     }
     if "texture" in panels and panels["texture"].dtype.kind != "u":
-        panels["texture"] = panels["texture"] + white / 2
+        panels["texture"] = as_float(panels["texture"]) / white_level(source.pixels) + 0.5
     if treated.missing is not None and "mask" not in panels:
         panels = {captions[0]: panels.pop(captions[0]), "mask": treated.missing * np.uint8(255), **panels}
     if truth:

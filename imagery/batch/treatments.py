@@ -17,7 +17,7 @@ from imagery.io import masks
 from imagery.io.images import page_sizes
 from imagery.io.picture import Picture, white_level
 from imagery.tasks.degradation import degrade
-from imagery.tasks.planes import as_float, check_sigma
+from imagery.tasks.planes import as_float, check_sigma, full_scale, underfills
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,8 @@ class Decompose(ImageWork):
         result = imagery.decompose(picture.pixels, **self.settings, progress=page.progress)
         texture = result.texture
         if picture.pixels.dtype.kind == "u":
-            white = np.iinfo(picture.pixels.dtype).max
-            texture += (white // 2 + 1) / white
+            scale = full_scale(picture.pixels.dtype)
+            texture += (round(white_level(picture.pixels) * scale) // 2 + 1) / scale
         pictures = {"cartoon": picture.with_values(result.cartoon), "texture": picture.with_values(texture)}
         return Treated(pictures, result.report)
 
@@ -156,11 +156,17 @@ class Degrade(ImageWork):
     def treat(self, page: Page) -> Treated:
         offset = zlib.crc32(os.fsencode(page.job.source.name)) if self.by_name else 0
         settings = self.settings | {"seed": self.settings["seed"] + offset + page.number}
-        white = white_level(page.picture.pixels)
+        pixels = page.picture.pixels
+        white = white_level(pixels)
         if settings["noise"] == "gaussian" and settings["level"] is not None:
-            check_sigma(page.picture.pixels, settings["level"])
+            check_sigma(pixels, settings["level"])
             settings["level"] /= white
-        image, mask = degrade(as_float(page.picture.pixels) / white, **settings)
+            if underfills(pixels) and settings["level"] >= 1:
+                raise ImageryError(
+                    f"sigma refers to the whole range of {pixels.dtype}, so it would drown these counts; "
+                    "convert them to uint8, uint16 or float"
+                )
+        image, mask = degrade(as_float(pixels) / white, **settings)
         pictures = {"image": page.picture.with_values(image * white)}
         if mask is not None:
             pictures["mask"] = Picture(mask * np.uint8(255))

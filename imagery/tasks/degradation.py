@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from imagery._arrays import Array, Shape
 from imagery._psf import normalised_kernel
-from imagery.errors import require
+from imagery.errors import ImageryError, require
 from imagery.tasks.planes import as_float
 
 Seed = int | np.random.Generator
@@ -58,6 +58,8 @@ def blur(image: Array, kernel: Array, *, crop: bool = False) -> Array:
     from scipy.signal import oaconvolve
 
     image = as_float(image)
+    if not np.isfinite(image).all():  # an FFT would spread them far past the kernel's reach
+        raise ImageryError("the image holds NaN or infinite values; fill them with inpaint before blurring")
     kernel = normalised_kernel(kernel, image.shape[:2]).astype(image.dtype)
     rim = [(0, 0) if crop else ((size - 1) // 2, size // 2) for size in kernel.shape]
     planes = np.moveaxis(np.atleast_3d(image), 2, 0)

@@ -14,6 +14,8 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 import imagery as library
 from commands.support import contents, load, save, scene
 from imagery.io.images import read_image, write_image
+from imagery.io.picture import white_level
+from imagery.tasks.planes import as_float
 
 
 @pytest.fixture(autouse=True)
@@ -145,6 +147,24 @@ def test_decompose_writes_parts_that_add_up(imagery):
     assert_allclose(tifffile.imread("b_cartoon.tif") + tifffile.imread("b_texture.tif"), image, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("dtype", "white", "zero"),
+    [("u1", 255, 128), ("u4", 255, 128), ("u8", 255, 128), ("i2", 32767, 0), ("i8", 255, 0), ("f4", 255, 0)],
+)
+def test_a_texture_is_written_and_drawn_around_its_zero(imagery, monkeypatch, dtype, white, zero):
+    drawn = {}
+    monkeypatch.setattr(
+        "imagery.plots.before_after.show_image", lambda _, pixels, caption: drawn.update({caption: pixels})
+    )
+    image = np.rint(white * (scene((40, 48)) + 0.05 * (-1) ** np.arange(48)))
+    np.save("b.npy", image.astype(dtype))
+    assert imagery("decompose b.npy --plot sheet.png").status == 0
+    texture = np.load("b_texture.npy").astype(float) - zero
+    assert_allclose(np.load("b_cartoon.npy") + texture, image, atol=1.01)
+    shown = as_float(drawn["texture"]) / white_level(drawn["texture"])
+    assert_allclose(shown, 0.5 + texture / white, atol=0.003)
+
+
 def test_degrade_is_seeded_and_writes_its_mask(imagery):
     recipe = "degrade truth.png --blur gaussian:1 --noise gaussian:10/255 --missing 30%"
     for options in ("", "-o again.png", "-o other.png --seed 1"):
@@ -198,6 +218,8 @@ def test_an_unwritable_target_is_found_before_the_solve(imagery, monkeypatch, op
         ("denoise cut.png", 1, "cut.png: this PNG file is cut short"),
         ("denoise nan.npy", 1, "nan.npy: the image holds NaN"),
         ("decompose nan.npy", 1, "nan.npy: the image holds NaN"),
+        ("degrade nan.npy --blur box:3", 1, "nan.npy: the image holds NaN"),
+        ("degrade counts.npy --sigma 0.1", 1, "counts.npy: sigma refers to the whole range of uint32"),
         ("denoise a.png --sigma 25", 1, "write 25/255"),
         ("denoise a.png --reference nan.npy", 1, "is 48×40×3 but its reference is 5×4"),
         ("denoise a.png --reference absent", 1, "absent: no such file"),
@@ -224,6 +246,7 @@ def test_bad_input_is_one_line_and_no_output(imagery, line, status, message):
     Path("notes.png").write_text("not a picture")
     Path("cut.png").write_bytes(Path("a.png").read_bytes()[:900])
     np.save("nan.npy", np.where(np.eye(4, 5), np.nan, 1))
+    np.save("counts.npy", np.full((4, 5), 200, np.uint32))
     before = contents(".")
     result = imagery(line)
     assert message in result.error

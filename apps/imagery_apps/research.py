@@ -85,9 +85,9 @@ def compare_solvers(
 
     The model is denoising, or what --blur, --mask and --decompose make it.
     """
-    from imagery.batch.jobs import watching_compiler
+    from imagery.batch.compiler import watching_compiler
     from imagery.batch.planning import check_apart
-    from imagery.io.atomic import check_target
+    from imagery.io.atomic import check_target, remove_leftovers
     from imagery.io.images import read_image
     from imagery.io.kernels import read_kernel
     from imagery.io.masks import read_mask
@@ -97,8 +97,8 @@ def compare_solvers(
     from imagery.tasks import comparison
     from imagery.tasks.solving import Solver
     from imagery.tasks.tiles import centre
+    from imagery_apps.display import Display
     from imagery_apps.reports import write_json
-    from imagery_apps.running import Display
 
     require(prior != Prior.NONLOCAL, "solvers are compared on a convex model; choose --prior tv or tgv")
     require(
@@ -112,6 +112,7 @@ def compare_solvers(
     targets = [path for path in (plot, report) if path]
     check_apart([Path(path) for path in (image, mask, reference, blur) if path], targets)
     check_apart([plot], [report])
+    remove_leftovers(targets)
     for target in targets:
         check_target(target, overwrite=overwrite)
 
@@ -128,7 +129,10 @@ def compare_solvers(
         read_mask(mask, pixels.shape)[window] if mask else None,
         read_kernel(blur) if blur else None,
     )
-    with console.progress_bar(image.name, quiet=quiet) as show, watching_compiler(Display(show, quiet=quiet)):
+    with (
+        console.progress_bar(image.name, quiet=quiet) as show,
+        watching_compiler(Display(show, quiet=quiet).compiling),
+    ):
         if decompose:
             course = comparison.decomposition_course(pixels[window], weight, limits)
         else:

@@ -1,17 +1,15 @@
 """A job is one input file. Running it gives an outcome, whatever goes wrong."""
 
-import gc
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
+from imagery.batch.compiler import watching_compiler
 from imagery.errors import ImageryError, ImageryWarning, OptionError
 from imagery.io.limits import check_memory
 
@@ -90,8 +88,6 @@ Work = Callable[[Job, Callable[[float], None]], Findings]
 Work that runs no compiled kernel can have an attribute ``compiled = False``, which spares it loading numba.
 """
 
-_loading = threading.Lock()
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _caught: ContextVar[list[str] | None] = ContextVar("caught", default=None)
 
 
@@ -103,8 +99,8 @@ def run_job(work: Work, job: Job, listener: Listener | None = None) -> Outcome:
         try:
             check_memory(job.source, job.memory)
             kept = tuple(role for role in job.outputs if not job.pending(role))
-            with watching_compiler(listener, work):
-                start = time.perf_counter()
+            with watching_compiler(listener.compiling, work):
+                start = time.perf_counter()  # loading the compiler is no part of this job
                 outcome = Outcome(
                     job, "done", work(job, lambda fraction: listener.progress(job, fraction)), kept=kept
                 )
@@ -133,56 +129,12 @@ def describe(error: Exception) -> str:
     return f"unexpected {type(error).__name__} ({cause}); please report this as a bug"
 
 
-@contextmanager
-def watching_compiler(listener: Listener, work: object = None) -> Iterator[None]:
-    """Tell ``listener`` whenever this thread compiles a kernel."""
-    prepare(work)
-    token = _listener.set(listener)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
-
-
-def prepare(work: object) -> None:
-    """Pay the start-up that all the jobs of ``work`` in this process share."""
-    if getattr(work, "compiled", True):
-        with _loading:
-            _load_compiler()
-
-
 def _raise_interrupt_behind(error: BaseException | None) -> None:
     """Ctrl-C at the wrong moment comes out of numba, or out of an import, wrapped in another error."""
     while error is not None:
         if isinstance(error, KeyboardInterrupt):
             raise error
         error = error.__cause__ or error.__context__
-
-
-@cache
-def _load_compiler() -> None:
-    # numba makes a quarter of a million lasting objects. Searching them for garbage again and again, as
-    # they are made and at exit, would be a third of a short run.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        from numba.core import event, registry
-
-        registry.cpu_target.target_context.refresh()
-        gc.freeze()
-    finally:
-        if collecting:
-            gc.enable()
-
-    class Relay(event.Listener):
-        def on_start(self, _: object) -> None:
-            if listener := _listener.get():
-                listener.compiling()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    event.register("numba:compile", Relay())
 
 
 @contextmanager

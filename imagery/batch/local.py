@@ -16,7 +16,8 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from imagery.batch.jobs import Job, Listener, Outcome, Work, failure, prepare, run_job
+from imagery.batch.compiler import prepare
+from imagery.batch.jobs import Job, Listener, Outcome, Work, failure, run_job
 
 _THREAD_SETTINGS = (
     "IMAGERY_THREADS",

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from commands.support import load, save, scene, scratch, spawn
+from imagery.io.atomic import atomic_path
 from imagery.solvers.catalogue import METHODS
 
 
@@ -50,6 +51,14 @@ def test_objective_and_snr_are_those_of_the_denoise_command(imagery):
     )
     assert run["report"]["objective"] == pytest.approx(one["reports"][0]["objective"], rel=1e-3)
     assert run["snr"][-1] == pytest.approx(one["metrics"]["snr"], abs=0.2)
+
+
+def test_what_a_killed_run_left_is_removed(imagery):
+    killed = atomic_path(Path("noisy_solvers.png"))
+    partial = killed.__enter__()
+    partial.touch()
+    assert imagery("compare-solvers noisy.png --solver auto").status == 0
+    assert not partial.exists()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,55 @@
+"""Load numba once for a process, and hear when it compiles."""
+
+import gc
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+
+_loading = threading.Lock()
+_tell: ContextVar[Callable[[], None] | None] = ContextVar("tell", default=None)
+
+
+@contextmanager
+def watching_compiler(tell: Callable[[], None], work: object = None) -> Iterator[None]:
+    """Call ``tell`` whenever this thread compiles a kernel."""
+    prepare(work)
+    token = _tell.set(tell)
+    try:
+        yield
+    finally:
+        _tell.reset(token)
+
+
+def prepare(work: object) -> None:
+    """Pay the start-up that all the jobs of ``work`` in this process share."""
+    if getattr(work, "compiled", True):
+        with _loading:
+            _load_compiler()
+
+
+@cache
+def _load_compiler() -> None:
+    # numba makes a quarter of a million lasting objects. Searching them for garbage again and again, as
+    # they are made and at exit, would be a third of a short run.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        from numba.core import event, registry
+
+        registry.cpu_target.target_context.refresh()
+        gc.freeze()
+    finally:
+        if collecting:
+            gc.enable()
+
+    class Relay(event.Listener):
+        def on_start(self, _: object) -> None:
+            if tell := _tell.get():
+                tell()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Relay())

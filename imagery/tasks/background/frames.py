@@ -9,6 +9,7 @@ import numpy as np
 
 from imagery._arrays import Array, Shape
 from imagery.errors import ImageryError
+from imagery.tasks.planes import real_array
 from imagery.tasks.results import Progress
 
 SAMPLE_FRAMES = 64
@@ -114,12 +115,10 @@ class Footage:
             yield self._checked(index, frame, mask)
 
     def _checked(self, index: int, frame: Any, mask: Any) -> Shot:
-        frame = np.asarray(frame)
+        frame = real_array(frame, "a frame")
         if not self.shape:
-            if frame.ndim not in (2, 3) or not frame.size or frame.dtype.kind not in "buif":
-                raise ImageryError(
-                    f"a frame is {frame.dtype} of shape {frame.shape}; pass real (H, W) or (H, W, C) images"
-                )
+            if frame.ndim not in (2, 3):
+                raise ImageryError(f"a frame has shape {frame.shape}; pass (H, W) or (H, W, C) images")
             self.shape, self.dtype = frame.shape, frame.dtype
         if (frame.shape, frame.dtype) != (self.shape, self.dtype):
             raise ImageryError(

@@ -11,7 +11,7 @@ from imagery._arrays import Array
 from imagery.solvers.report import Report
 from imagery.tasks.background.frames import Footage, Layers
 from imagery.tasks.background.separation import Settings
-from imagery.tasks.planes import float_type, full_scale
+from imagery.tasks.planes import float_type, full_scale, real_array
 from imagery.tasks.results import Progress
 
 
@@ -119,7 +119,7 @@ def extract_background(
     began = time.perf_counter()
     settings = Settings(model, sensitivity, sigma, weight, solver, tol, max_iter)
     if isinstance(frames, Iterator):  # the results take more room, and the sample can then span the video
-        frames = [np.array(frame) for frame in frames]
+        frames = [real_array(frame, "a frame").copy() for frame in frames]
     footage = Footage(frames, [np.array(m) for m in observed] if isinstance(observed, Iterator) else observed)
     stream = BackgroundStream(footage, settings, progress)
     background, foreground = (

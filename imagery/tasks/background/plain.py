@@ -14,7 +14,7 @@ from imagery.tasks.background.grid import cell_size, complete, fill_holes, quant
 from imagery.tasks.background.levels import in_cells, rounded
 from imagery.tasks.background.regions import disc
 from imagery.tasks.low_rank import rpca
-from imagery.tasks.planes import full_scale
+from imagery.tasks.planes import check_sigma, full_scale
 from imagery.tasks.results import Progress
 
 BYTES_PER_SAMPLE = 44  # of memory at the peak, for each value of the video
@@ -30,6 +30,7 @@ class PlainSeparation:
         shots = footage if footage.length is not None else [shot.copy() for shot in footage]
         self._video = video = stack(shots, footage.length or sum(1 for _ in shots))
         pixels, unit = video.pixels, full_scale(footage.dtype)
+        check_sigma(pixels, sigma or 0)
         frames, levels = in_cells(_thinned(video), cell_size(pixels.shape[1:]))
         warn_if_camera_moves(frames)
         del frames

@@ -88,7 +88,11 @@ def _videos_in(folder: Path, recursive: bool, others: set[Path]) -> Iterator[Pat
     yield from videos
     for path in entries if recursive else ():
         if path.is_dir() and not (path.is_symlink() or path.name.endswith(_ENDING)):
-            yield from list(_videos_in(path, recursive, others)) or [path][: len(frames_in(path)) > 1]
+            try:
+                found = list(_videos_in(path, recursive, others))
+                yield from [path] if not found and len(frames_in(path)) > 1 else found
+            except ImageryError:  # it cannot be listed, so it fails as one input and costs the others nothing
+                yield path
 
 
 def _stem(source: Source, layout: VideoLayout, whole_name: bool = False) -> Path:
@@ -105,8 +109,9 @@ def _job(source: Source, layout: VideoLayout, many: bool, shares_stem: bool, ove
     folder = layout.output if layout.output and not many else stem.with_name(stem.name + _ENDING)
     outputs = {role: folder / OUTPUTS[role] for role in layout.roles}
     if layout.plot and (many or layout.plot.is_dir() or not layout.plot.suffix):
-        plots = layout.plot if layout.plot.is_dir() else layout.plot.with_suffix("")
-        outputs["plot"] = plots / source.name.with_name(f"{stem.name}{PLOT_ENDING}.png")
+        suffix = "" if layout.plot.is_dir() else layout.plot.suffix
+        plots = layout.plot.with_suffix("") if suffix else layout.plot
+        outputs["plot"] = plots / source.name.with_name(f"{stem.name}{PLOT_ENDING}{suffix or '.png'}")
     elif layout.plot:
         outputs["plot"] = layout.plot
     if not (many or overwrite) and leftovers(outputs.values()):  # killed as it gave them their names
@@ -126,9 +131,6 @@ def _check_inputs_survive(job: Job) -> None:
         for output in job.outputs.values():
             if used.resolve().is_relative_to(output.resolve()):
                 raise ImageryError(f"{output} would be written over the input {used}; choose another -o")
-    if (
-        "plot" in job.outputs
-        and "masks" in job.outputs
-        and job.outputs["masks"] in job.outputs["plot"].parents
-    ):
-        raise ImageryError(f"{job.outputs['masks']} is for the masks alone; choose another --plot")
+    masks, plot = job.outputs.get("masks"), job.outputs.get("plot")
+    if masks and plot and plot.resolve().is_relative_to(masks.resolve()):
+        raise ImageryError(f"{masks} is for the masks alone; choose another --plot")

@@ -45,8 +45,7 @@ class VideoWork:
         from imagery.tasks.background.separation import Settings
 
         settings = Settings(**self.settings)
-        frames = [path for path in frames_in(job.source) if path not in _other_files(job)]
-        clip = Clip(open_video(job.source, frames), self.selection)
+        clip = Clip(open_video(job.source, _frame_files(job)), self.selection)
         _check_fits(job, clip, settings.model)
         findings = Findings(facts={"frames": len(clip), "size": list(clip.first.shape[1::-1])})
         observed, truth = self._observed(job, clip, findings), _reference(job, clip)
@@ -95,8 +94,11 @@ class VideoWork:
         return observed
 
 
-def _other_files(job: Job) -> list[Path]:
-    return [*job.outputs.values(), *job.companions.values()]
+def _frame_files(job: Job) -> list[Path]:
+    """The images of a folder of frames, but for the job's own mask, reference and plot."""
+    files = (*job.outputs.values(), *job.companions.values())
+    others = {path.name for path in files if path.parent.resolve() == job.source.resolve()}
+    return [path for path in frames_in(job.source) if path.name not in others]
 
 
 def _check_fits(job: Job, clip: Clip, model: str) -> None:

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import repeat
 
 import numpy as np
 
 from imagery._arrays import Array
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.video_source import Playback, VideoSource
-from imagery.tasks.planes import as_float
+from imagery.tasks.planes import as_float, underfills
 
 _TIME = re.compile(r"(?:([0-9]{1,9}):)??(?:([0-9]{1,9}):)?([0-9]{1,9}(?:\.[0-9]{1,9})?)s?")
 
@@ -66,13 +67,19 @@ class Clip:
         if first is None:
             raise ImageryError(f"frame {start} cannot be decoded; choose another --start, or export it again")
         self.source_shape = first[1].shape
+        self._counts = _holds_counts(first[1])  # judged once, so that all frames have one scale
         self.first = self._prepared(first[1])
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def __iter__(self) -> Iterator[Array]:
-        return (frame for _, frame in self.pick(range(len(self))))
+        """A frame that is lost midway is replaced by the one before, so the later ones keep their places."""
+        due, last = 0, self.first
+        for place, frame in self.pick(range(len(self))):
+            yield from repeat(last, place - due)
+            yield frame
+            due, last = place + 1, frame
 
     def pick(self, places: Sequence[int]) -> Iterator[tuple[int, Array]]:
         """Yield the frames at the ascending ``places`` of this clip, each with its place."""
@@ -86,11 +93,23 @@ class Clip:
         import cv2
 
         size = [max(1, round(side * self._scale)) for side in image.shape[1::-1]]
+        image = _in_usual_type(image, _holds_counts(image))
         return cv2.resize(np.ascontiguousarray(image), size, interpolation=cv2.INTER_AREA)
 
     def _prepared(self, frame: Array) -> Array:
-        usual = frame.dtype in (np.uint8, np.uint16)
-        return self.scaled(frame if usual else as_float(frame).astype(np.float32, copy=False))
+        return self.scaled(_in_usual_type(frame, self._counts))
+
+
+def _holds_counts(image: Array) -> bool:
+    """Whether a wide integer type is far from filled, as it also is by a black image."""
+    return image.dtype.kind in "iu" and underfills(np.maximum(image, 1))
+
+
+def _in_usual_type(image: Array, counts: bool) -> Array:
+    """As uint8, uint16 or float32. ``counts`` keep their values: scaled by their type they would be black."""
+    if image.dtype in (np.uint8, np.uint16):
+        return image
+    return (image if counts else as_float(image)).astype(np.float32, copy=False)
 
 
 def _frame_at(position: int | Fraction, playback: Playback) -> int:

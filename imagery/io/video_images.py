@@ -23,22 +23,22 @@ class FrameFolder:
     def __init__(self, folder: Path, files: Sequence[Path]) -> None:
         if not files:
             raise ImageryError(f"{folder}: holds neither frames nor videos; check the path")
-        self._files = list(files)
+        self.files = list(files)
         try:
             read_image(files[-1])
         except ImageryError:
             if len(files) <= 2:
                 raise
             warn_cut_short()
-            self._files.pop()
+            self.files.pop()
         first = page_sizes(files[0])[0]
-        for file in self._files:
+        for file in self.files:
             check_same_size(folder, file.name, page_sizes(file)[0], first)
-        self.playback = Playback.steady(len(self._files))
+        self.playback = Playback.steady(len(self.files))
         self.lossy = read_image(files[0]).metadata.lossy
 
     def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
-        return ((index, read_image(self._files[index]).without_cmyk().pixels) for index in indices)
+        return ((index, read_image(self.files[index]).without_cmyk().pixels) for index in indices)
 
 
 class PageStack:
@@ -135,5 +135,10 @@ class ArrayStack:
             array = np.load(self._path, mmap_mode="r")
         except (ValueError, EOFError, SyntaxError, TokenError) as error:
             raise ImageryError(f"{self._path}: is cut short or holds no numbers; save it again") from error
-        is_one_image = array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4)
+        if array.ndim not in (2, 3, 4) or not array.size or array.dtype.kind not in "biuf":
+            raise ImageryError(
+                f"{self._path}: holds {array.dtype} of shape {array.shape}; "
+                "save real frames as (T, H, W) or (T, H, W, C)"
+            )
+        is_one_image = array.ndim == 2 or (array.ndim == 3 and array.shape[2] <= 4)
         return array[None] if is_one_image else array

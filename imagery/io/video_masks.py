@@ -12,6 +12,7 @@ from imagery.io.masks import marked, read_mask
 from imagery.io.metadata import Metadata
 from imagery.io.picture import Picture
 from imagery.io.video_clip import Clip
+from imagery.io.video_images import FrameFolder
 from imagery.io.video_source import VideoSource
 
 
@@ -25,11 +26,11 @@ class ObservedPixels:
                 f"has {clip.whole_count} frames but {path} holds {masks.playback.count} masks; "
                 "give one for each frame, or one for all"
             )
-        self._for_all = None
+        # Image files go through `read_mask`, because a frame has no alpha and a mask may be drawn in it.
+        self._files = masks.files if isinstance(masks, FrameFolder) else []
         if masks.playback.count == 1 and path.is_file() and sniff(path):
-            self._for_all = self._observed(read_mask(path, clip.source_shape))  # which heeds its alpha
-        elif masks.playback.count == 1:
-            self._for_all = self._from_pixels(next(masks.pick([0]))[1])
+            self._files = [path]
+        self._for_all = self._observed(next(self._marks([0]))[1]) if masks.playback.count == 1 else None
 
     def __len__(self) -> int:
         return len(self._clip)
@@ -43,13 +44,18 @@ class ObservedPixels:
         if self._for_all is not None:
             yield from ((place, self._for_all) for place in places)
             return
-        for index, pixels in self._masks.pick([indices[place] for place in places]):
-            yield indices.index(index), self._from_pixels(pixels)
+        for index, marks in self._marks([indices[place] for place in places]):
+            yield indices.index(index), self._observed(marks)
 
-    def _from_pixels(self, pixels: Array) -> Array:
-        pixels = pixels.view(np.uint8) if pixels.dtype == bool else pixels
-        picture = Picture(pixels, metadata=Metadata(lossy=self._masks.lossy))
-        return self._observed(marked(picture, self._path, self._clip.source_shape))
+    def _marks(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        shape = self._clip.source_shape
+        if self._files:
+            yield from ((index, read_mask(self._files[index], shape)) for index in indices)
+            return
+        for index, pixels in self._masks.pick(indices):
+            pixels = pixels.view(np.uint8) if pixels.dtype == bool else pixels
+            picture = Picture(pixels, metadata=Metadata(lossy=self._masks.lossy))
+            yield index, marked(picture, self._path, shape)
 
     def _observed(self, marks: Array) -> Array:
         """A shrunken pixel is observed only if no missing one went into it."""

@@ -1,6 +1,7 @@
 """The command's options, several videos at once, and what it does to the files that are there."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -15,6 +16,9 @@ import tifffile
 from PIL import Image
 
 from imagery import extract_background
+from imagery.batch.jobs import run_job
+from imagery.batch.video_planning import VideoLayout, plan_videos
+from imagery.batch.video_work import VideoWork
 from video.support import decode, encode, f_measure, load_masks, load_still, plant, save_frames
 
 OUT = Path("out")
@@ -93,7 +97,9 @@ def test_sensitivity_reaches_the_model(imagery, clip):
     assert not load_masks(OUT).any()
 
 
-@pytest.mark.parametrize("kind", ["one.png", "folder", "stack.tif", "inverted.npy", "video.mkv"])
+@pytest.mark.parametrize(
+    "kind", ["one.png", "folder", "transparent", "stack.tif", "inverted.npy", "video.mkv"]
+)
 def test_marked_pixels_are_missing(imagery, planted, kind):
     missing = np.random.default_rng(0).random(planted.truth.shape) < 0.3
     if kind == "one.png":
@@ -102,6 +108,7 @@ def test_marked_pixels_are_missing(imagery, planted, kind):
     {
         "one.png": lambda: Image.fromarray(marks[0]).save(kind),
         "folder": lambda: save_frames(Path(kind), marks),
+        "transparent": lambda: save_frames(Path(kind), marks[..., None] * np.uint8([0, 0, 0, 1])),
         "stack.tif": lambda: tifffile.imwrite(kind, marks),
         "inverted.npy": lambda: np.save(kind, ~missing),
         "video.mkv": lambda: encode(kind, marks, "ffv1", "gray"),
@@ -109,9 +116,16 @@ def test_marked_pixels_are_missing(imagery, planted, kind):
     np.save("holed.npy", planted.bytes * ~missing[..., None])
     invert = "--invert-mask" * kind.startswith("inverted")
     result = imagery(f"bgextract holed.npy -o out --mask {kind} --start 2 {invert}")
-    assert "% of the pixels as missing" in result.out
+    assert float(re.search(r"([0-9.]+)% of the pixels as missing", result.out)[1]) == pytest.approx(30, abs=2)
     assert f_measure(load_masks(OUT), planted.truth[2:]) > 0.95
     assert np.abs(load_still(OUT) / 255 - planted.plate).mean() < 0.012
+
+
+def test_a_mask_among_the_frames_is_no_frame_however_its_path_is_written(imagery, planted):
+    mask = save_frames(Path("frames"), planted.bytes).absolute() / "mask.png"
+    Image.new("RGB", (80, 60)).save(mask)
+    assert imagery(f"bgextract frames -o out --mask '{mask}'").status == 0
+    assert len(load_masks(OUT)) == 24
 
 
 @pytest.mark.parametrize(
@@ -131,6 +145,7 @@ def test_marked_pixels_are_missing(imagery, planted, kind):
         ("--mask few.tif", 1, "5 masks"),
         ("--mask absent.png", 1, "no such file"),
         ("--reference small.png", 1, "8×6"),
+        ("-o out --plot out/../out/masks/p.png", 1, "masks alone"),
         ("-o small.png/below", 1, "cannot be written"),
     ],
 )
@@ -225,6 +240,26 @@ def test_a_bad_video_costs_only_itself_and_a_second_run_skips(imagery, clip, pla
     assert names(OUT) == ["a.avi_background", "a.mp4_background", "frames_background"]
     assert all(names(folder) == EVERYTHING for folder in OUT.iterdir())
     assert "0 done, 2 skipped" in imagery("bgextract videos/a.avi videos/a.mp4 -o out").out
+
+
+def test_the_plots_of_several_videos_have_the_format_that_was_asked_for():
+    videos, layout = [Path("a.mp4"), Path("b.mp4")], VideoLayout(["still"], plot=Path("looks.pdf"))
+    jobs = plan_videos(videos, layout, recursive=False, overwrite=False).jobs
+    assert [job.outputs["plot"] for job in jobs] == [Path("looks/a_plot.pdf"), Path("looks/b_plot.pdf")]
+
+
+def test_a_folder_that_cannot_be_listed_is_one_input_among_the_others(monkeypatch):
+    def iterdir(folder, listed=Path.iterdir):
+        if folder.name == "locked":
+            raise PermissionError(13, "Permission denied")
+        return listed(folder)
+
+    Path("videos/locked").mkdir(parents=True)
+    Path("videos/a.mp4").touch()
+    monkeypatch.setattr(Path, "iterdir", iterdir)
+    jobs = plan_videos([Path("videos")], VideoLayout(["still"]), recursive=True, overwrite=False).jobs
+    assert [job.source.name for job in jobs] == ["a.mp4", "locked"]
+    assert "cannot be listed" in run_job(VideoWork(), jobs[1]).error
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])

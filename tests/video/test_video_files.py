@@ -1,5 +1,6 @@
 """Videos as people have them, through the reader and through the command."""
 
+import json
 import struct
 import wave
 from contextlib import suppress
@@ -70,6 +71,18 @@ def test_sixteen_bit_gray_keeps_its_depth(imagery, planted, name):
     assert np.abs(decode(OUT / "background.mp4")[0][..., 1] / 255 - planted.plate[..., 1]).mean() < 0.02
 
 
+@pytest.mark.parametrize("scale", [1, 0.5])
+@pytest.mark.parametrize("dtype", [np.int64, np.uint32])
+def test_counts_in_a_wide_integer_type_are_not_black(imagery, planted, dtype, scale):
+    np.save("a.npy", planted.bytes.astype(dtype))
+    np.save("truth.npy", np.rint(255 * planted.plate).astype(dtype))
+    result = imagery(f"bgextract a.npy -o out --scale {scale} --reference truth.npy --report r.json")
+    assert result.status == 0
+    assert json.loads(Path("r.json").read_text())["files"][0]["metrics"]["psnr"] == pytest.approx(60, abs=10)
+    assert load_still(OUT).mean() / 255 == pytest.approx(planted.plate.mean(), abs=0.005)
+    assert decode(OUT / "background.mp4")[0].mean() / 255 == pytest.approx(planted.plate.mean(), abs=0.02)
+
+
 @pytest.mark.parametrize("promised", [0, 3, 2**31 - 1])
 def test_the_count_in_the_header_is_not_believed(imagery, planted, promised):
     data = bytearray(encode(Path("a.avi"), planted.bytes, "mpeg4").read_bytes())
@@ -114,6 +127,19 @@ def test_damage_anywhere_gives_a_result_or_a_clear_error(imagery, planted, rng, 
         assert result.status in (0, 1)
         assert "unexpected" not in result.err
         assert result.status or len(load_masks(OUT)) == len(decode(OUT / "background.mp4")[0])
+
+
+def test_the_frames_after_a_lost_one_keep_their_numbers_and_times(imagery, planted):
+    path = encode(Path("a.avi"), planted.bytes, "mjpeg", "yuvj420p")
+    assert imagery("bgextract a.avi -o whole").status == 0
+    with av.open(path) as container:
+        start, size = [(packet.pos, packet.size) for packet in container.demux(video=0)][12]
+    data = bytearray(path.read_bytes())
+    data[start : start + size] = bytes(size)
+    path.write_bytes(data)
+    assert "damaged" in imagery("bgextract a.avi -o out").err
+    assert f_measure(load_masks(OUT), load_masks(Path("whole"))[[*range(12), 11, *range(13, 24)]]) > 0.98
+    assert decode(OUT / "foreground.mp4")[1] == pytest.approx(np.arange(24) / 25)
 
 
 def test_a_folder_whose_last_frame_is_cut_short(imagery, planted):
@@ -210,6 +236,8 @@ def growing(path, frames):
     [
         ("a.mp4", lambda path, frames: encode(path, frames[:1]), "only one frame"),
         ("a.png", lambda path, frames: Image.fromarray(frames[0]).save(path), "only one frame"),
+        ("a.npy", lambda path, _: np.save(path, np.arange(9.0)), "(T, H, W)"),
+        ("a.npy", lambda path, frames: np.save(path, frames[:0]), "(0, 60, 80, 3)"),
         ("a.wav", sound, "sound only"),
         ("mixed", lambda path, frames: save_frames(path, [*frames, frames[0, :50]]), "25.png is 80×50"),
         ("mixed.h264", growing, "differ in size"),

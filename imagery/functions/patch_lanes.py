@@ -2,8 +2,10 @@
 
 The matrices of a patch group are too small for BLAS to pay, and too short for LLVM to vectorise loops over
 them well. These few operations let a kernel keep its sums in vector registers; LLVM maps them to AVX, SSE
-or NEON. Indices are not checked and never wrap around. numba's cache does not notice changes to this file:
-delete ``__pycache__`` after making one.
+or NEON. Indices are not checked and never wrap around.
+
+These operations are compiled into the kernels of the other ``patch_`` files, whose cache does not notice a
+change here. Delete ``imagery/functions/__pycache__`` after making one.
 """
 
 import operator
@@ -129,6 +131,4 @@ store: Callable[..., None] = _store  # store(matrix, row, column, lanes): the re
 spread: Callable[..., Any] = _spread  # spread(number): that number in every lane
 total: Callable[..., float] = _total  # total(lanes): the sum of the eight
 leading: Callable[..., Any] = _leading  # leading(number, count): in the first count lanes; zero in the rest
-spread_entry: Callable[..., Any] = (
-    _spread_entry  # spread_entry(matrix, row, column): that entry in every lane
-)
+spread_entry: Callable[..., Any] = _spread_entry  # spread_entry(matrix, row, column): it, in every lane

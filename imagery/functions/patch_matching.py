@@ -38,10 +38,11 @@ def reference_grid(shape: Shape, side: int, stride: int, phase: int = 0) -> Arra
     return (rows[:, None] * shape[1] + columns).ravel().astype(np.int32)
 
 
-def match_patches(guide: Array, references: Array, side: int, count: int, window: int = _RUN) -> Groups:
+def match_patches(guide: Array, references: Array, side: int, count: int, window: int) -> Groups:
     """Find for each reference the ``count`` nearest patches of ``guide`` (C, H, W), itself among them.
 
     The search covers ``window`` × ``window`` places around the reference, moved inwards at the border.
+    ``window`` is at most 64.
     """
     height, width = guide.shape[1:]
     down, across = min(window, height - side + 1), min(window, width - side + 1)

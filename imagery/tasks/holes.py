@@ -5,8 +5,6 @@ is completed there. On the way back up, the prior carries edges in from the rim,
 supply the detail that each size adds.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import ndimage
 
@@ -16,9 +14,7 @@ from imagery.tasks.pyramid import doubled, halved
 from imagery.tasks.refinement import refine_filled
 from imagery.tasks.results import Progress
 from imagery.tasks.solving import part
-from imagery.tasks.windows import fill_in_place
-
-Fill = Callable[[Array, Array], Array]
+from imagery.tasks.windows import Fill, fill_in_place
 
 _WIDE = 13  # a hole is wide where a square of this side fits into it
 _RIM = 12  # how far into a wide hole the low-rank prior carries edges, at each size

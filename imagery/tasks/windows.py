@@ -11,6 +11,7 @@ from imagery.tasks.results import Progress
 from imagery.tasks.solving import part
 
 Box = tuple[slice, ...]
+Fill = Callable[[Array, Array], Array]  # from planes and their missing pixels to filled planes
 
 _CELL = 8  # windows are planned on squares of this many pixels; the numbers below count such cells
 _CONTEXT = 4  # around every hole; a wide one gets more
@@ -44,9 +45,7 @@ def hole_windows(missing: Array) -> list[HoleWindow]:
     return [HoleWindow(in_pixels(outer), in_pixels(core)) for outer, core in windows]
 
 
-def fill_around_holes(
-    planes: Array, missing: Array, fill: Callable[[Array, Array], Array], progress: Progress | None = None
-) -> Array:
+def fill_around_holes(planes: Array, missing: Array, fill: Fill, progress: Progress | None = None) -> Array:
     """Copy ``planes`` (C, H, W), taking the ``missing`` pixels from ``fill(planes, missing)`` on windows."""
     result = np.where(missing, 0, planes)
     fill_in_place(result, missing, lambda piece, holes, _: fill(piece, holes), progress)

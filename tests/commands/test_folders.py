@@ -66,7 +66,9 @@ def test_a_bad_file_costs_only_itself_and_a_second_run_resumes():
     assert all(part in summary for part in ("3 done, 0 skipped, 2 failed", "cut.png", "lost.png"))
     first = records()
     assert ("cut short" in first["cut.png"]["error"], "no mask" in first["lost.png"]["error"]) == (True, True)
-    assert first["a.png"]["metrics"]["psnr"] > first["a.png"]["input_metrics"]["psnr"] + 10
+    assert (
+        first["a.png"]["metrics"]["relative_error"] < 0.3 * first["a.png"]["input_metrics"]["relative_error"]
+    )
     assert (first["a.png"]["settings"]["prior"], first["a.png"]["seconds"] > 0) == ("tv", True)
 
     save("masks/lost.png", scratch())

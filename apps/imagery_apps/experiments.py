@@ -41,7 +41,7 @@ def degrade(
 
     Writes NAME_degraded.EXT, and with --missing NAME_degraded_mask.png, where `inpaint` finds it.
     """
-    from imagery.batch.planning import Layout
+    from imagery.batch.planning import Layout, are_many
     from imagery.batch.treatments import Degrade
     from imagery.io.kernels import read_kernel
     from imagery.tasks.degradation import missing_fraction, noise_level
@@ -62,9 +62,7 @@ def degrade(
     if missing is not None:
         fraction = missing_fraction(missing, fraction)
     settings = {"noise": noise, "level": level, "missing": missing, "fraction": fraction, "seed": seed}
-    work = Degrade(
-        settings | {"kernel": read_kernel(blur) if blur else None}, len(images) > 1 or images[0].is_dir()
-    )
+    work = Degrade(settings | {"kernel": read_kernel(blur) if blur else None}, by_name=are_many(images))
     layout = Layout(
         {"image": "_degraded"}, write_masks=missing is not None, kernel=Path(blur) if blur else None
     )

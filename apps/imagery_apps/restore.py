@@ -62,7 +62,7 @@ class Masking:
     ] = None
     color_tolerance: Annotated[
         int | None,
-        Option(min=0, max=255, metavar="N", help="How far it may be off. Default: 0, or 60 in a JPEG."),
+        Option(min=0, max=255, metavar="N", help="How far it may be off. Default: 0, or 60 in a lossy file."),
     ] = None
     grow: Annotated[int, Option(min=0, metavar="N", help="Widen the mask by this many pixels.")] = 0
 
@@ -125,7 +125,7 @@ def inpaint(
     Pixels outside the mask are kept exactly, unless --blur, --noise, --sigma or --weight asks to restore
     them too.
     """
-    from imagery.batch.planning import Layout
+    from imagery.batch.planning import Layout, are_many
     from imagery.batch.treatments import Inpaint, Marking
     from imagery.io.kernels import read_kernel
     from imagery.io.masks import parse_colour
@@ -137,7 +137,7 @@ def inpaint(
         tolerance=masking.color_tolerance,
         invert=masking.invert_mask,
         grow=masking.grow,
-        required=len(images) == 1 and not images[0].is_dir(),
+        required=not are_many(images),
     )
     layout = Layout(
         {"image": "_inpainted"},

@@ -17,7 +17,7 @@ _OURS = (*RESULT_ENDINGS, *MASK_ENDINGS, PLOT_ENDING)
 
 
 class Plan(NamedTuple):
-    """``many`` says that the user gave a folder or several files, even if that makes a single job."""
+    """``many`` says that the user's paths `are_many`, even if that makes a single job."""
 
     jobs: list[Job]
     many: bool
@@ -46,12 +46,15 @@ class Layout:
     write_masks: bool = False
 
 
+def are_many(paths: Sequence[Path]) -> bool:
+    """Whether ``paths`` are a folder or several files."""
+    return len(paths) > 1 or any(path.is_dir() for path in paths)
+
+
 def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overwrite: bool) -> Plan:
     """Make one job for each image in ``paths``."""
-    many = len(paths) > 1 or any(path.is_dir() for path in paths)
-    for given in (layout.mask, layout.reference):
-        if given and not given.exists():
-            raise ImageryError(f"{given}: no such file or folder; check the path")
+    many = are_many(paths)
+    check_present(layout.mask, layout.reference)
     others = [
         path for path in (layout.output, layout.plot, layout.mask, layout.reference, layout.kernel) if path
     ]
@@ -85,6 +88,22 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
         passed_over += [job.source for job in jobs if _place(job.source) in taken]
         jobs = [job for job in jobs if _place(job.source) not in taken]
     return Plan(jobs, many, passed_over, [layout.kernel] if layout.kernel else [])
+
+
+def plot_path(given: Path, name: Path, many: bool) -> Path:
+    """Where ``--plot given`` draws the input whose relative path, without a suffix, is ``name``."""
+    suffix = "" if given.is_dir() else given.suffix
+    if suffix and not many:
+        return given
+    folder = given.with_suffix("") if suffix else given
+    return folder / f"{name}{PLOT_ENDING}{suffix or '.png'}"
+
+
+def check_present(*given: Path | None) -> None:
+    """Refuse a mask or a reference that is not there."""
+    for path in filter(None, given):
+        if not path.exists():
+            raise ImageryError(f"{path}: no such file or folder; check the path")
 
 
 def check_apart(used: Iterable[Path], written: Iterable[Path | None]) -> None:
@@ -124,20 +143,16 @@ def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> d
     if layout.write_masks:
         image = outputs["image"]
         outputs["mask"] = image.with_name(f"{image.name if shares_stem else image.stem}_mask.png")
-    if layout.plot and (many or layout.plot.is_dir() or not layout.plot.suffix):
-        suffix = "" if layout.plot.is_dir() else layout.plot.suffix
-        folder = layout.plot.with_suffix("") if suffix else layout.plot
+    if layout.plot:
         name = source.name.name if shares_stem else source.name.stem
-        outputs["plot"] = folder / source.name.with_name(f"{name}{PLOT_ENDING}{suffix or '.png'}")
-    elif layout.plot:
-        outputs["plot"] = layout.plot
+        outputs["plot"] = plot_path(layout.plot, source.name.parent / name, many)
     return outputs
 
 
 def _companions(source: Source, layout: Layout, matcher: Matcher) -> dict[str, Path]:
-    companions = {}
-    if not os.path.lexists(source.path):  # which is the first thing to tell, and the job will
+    if not os.path.lexists(source.path):  # the job will say so, which matters more than a missing companion
         return {}
+    companions = {}
     if (layout.mask or layout.find_masks) and (mask := matcher.mask(source, layout.mask)):
         companions["mask"] = mask
     if layout.reference:

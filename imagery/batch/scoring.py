@@ -51,7 +51,7 @@ class Compare:
     compiled = False
 
     def __call__(self, job: Job, progress: Callable[[float], None]) -> Findings:
-        reference = job.companions.get("reference", job.source)
+        reference = job.companions.get("reference", job.source)  # a source that is missing has none
         check_page_count(reference, job.source)
         return Findings(metrics=mean_scores(list(map(score, read_pages(reference), read_pages(job.source)))))
 

@@ -62,9 +62,7 @@ def write_pages(
 ) -> None:
     """Write all ``pages`` into one file, atomically, with a warning for whatever the format cannot hold."""
     format = format or format_for(path)
-    check_fits(
-        path, format, [PageSize(*np.atleast_3d(page.pixels).shape, page.pixels.itemsize) for page in pages]
-    )
+    check_fits(path, format, [page.size for page in pages])
     pages = [_fitted(page, format, path) for page in pages]
     with atomic_path(path, overwrite=overwrite) as partial:
         _codec(format).write(partial, pages, format)

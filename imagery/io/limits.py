@@ -45,7 +45,7 @@ def available_memory() -> int:
     """The bytes this process can still take, given the machine, its container and ``ulimit``."""
     import psutil
 
-    return max(0, min(psutil.virtual_memory().available, *_left_by_groups(), *_left_by_ulimit(), sys.maxsize))
+    return max(0, min([psutil.virtual_memory().available, *_left_by_groups(), *_left_by_ulimit()]))
 
 
 def _left_by_ulimit() -> Iterator[int]:

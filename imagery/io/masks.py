@@ -26,7 +26,7 @@ def read_mask(path: Path, shape: Shape | None = None) -> Array:
 
 
 def marked(mask: Picture, path: Path, shape: Shape | None = None) -> Array:
-    """The pixels that are at least half as strongly marked as the strongest mark."""
+    """The pixels that are more than half as strongly marked as the strongest mark."""
     check_size(mask, path, shape)
     mask = mask.without_cmyk()
     colours = np.atleast_3d(mask.pixels)

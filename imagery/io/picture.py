@@ -44,6 +44,10 @@ class Picture:
     def channels(self) -> int:
         return 1 if self.pixels.ndim == 2 else int(self.pixels.shape[2])
 
+    @property
+    def size(self) -> PageSize:
+        return PageSize(len(self.pixels), self.pixels.shape[1], self.channels, self.pixels.itemsize)
+
     def with_values(self, values: Array) -> "Picture":
         """This picture with the float result of a task in place of its pixels."""
         return replace(self, pixels=quantize(values, self.pixels.dtype))

@@ -55,7 +55,7 @@ def save_figure(figure: Figure, path: Path, *, overwrite: bool = False) -> None:
     # If no installed font has a letter, a box stands in for it.
     warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
     with atomic_path(path, overwrite=overwrite) as partial:
-        figure.savefig(partial, format=path.suffix[1:].lower() or "png", dpi=110)
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=110)
 
 
 @cache

@@ -9,6 +9,7 @@ from imagery.tasks.comparison import Lap
 
 
 def race_figure(laps: Sequence[Lap], title: str, snr_label: str) -> Figure:
+    """Draw each lap's distance from the best objective, and its SNR."""
     figure = new_figure(11, 4.4, title)
     objective, quality = figure.subplots(1, 2, sharex=True)
     best = min(lap.report.objective for lap in laps)

@@ -131,7 +131,7 @@ def test_pages_take_one_mask_or_one_each(imagery):
     for mask, brightest in (("m.tif", 100), ("m.png", 255)):
         assert imagery(f"inpaint b.tif --mask {mask} --prior tv --overwrite").status == 0
         with Image.open("b_inpainted.tif") as result:
-            assert result.getextrema() == (100, 100) or mask == "m.png"
+            assert result.getextrema() == (100, 100)
             result.seek(1)
             assert result.getextrema()[1] == brightest
     assert "has 1 pages but m.tif has 2" in imagery("inpaint a.png --mask m.tif").error

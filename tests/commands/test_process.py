@@ -15,6 +15,7 @@ import imagery_apps
 from commands.support import contents, environment, finish, load, save, scene, spawn, start
 from imagery.errors import ImageryError
 from imagery.io.images import write_image
+from imagery_apps.main import _COMMANDS
 
 LIST_MODULES = "import atexit; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
 HEAVY = {"av", "cv2", "dask", "matplotlib", "psutil", "rich", "skimage", "tifffile"}
@@ -28,9 +29,7 @@ def test_help_imports_nothing_heavy(program):
     assert not (HEAVY | {"numba", "numpy", "scipy", "PIL"}) & set(result.err.split())
 
 
-@pytest.mark.parametrize(
-    "command", ["", "denoise", "deblur", "inpaint", "decompose", "bgextract", "degrade", "compare", "demo"]
-)
+@pytest.mark.parametrize("command", ["", *_COMMANDS])
 def test_every_command_has_help_and_a_version(imagery, command):
     assert imagery(f"{command} --version") == (0, f"imagery {library.__version__}\n", "")
     assert f"Usage: imagery {command}" in imagery(f"{command} -h").out

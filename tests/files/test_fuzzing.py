@@ -15,7 +15,7 @@ from imagery.io.masks import parse_colour
 from imagery.io.picture import Picture
 from imagery.io.tables import decode, parse_table
 
-seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
+thorough = settings(max_examples=200)
 numbers = st.one_of(st.floats(), st.floats(-3, 30), st.integers(-3, 30)).map(str)
 
 
@@ -33,7 +33,7 @@ def pieces(*words):
     return st.lists(st.one_of(st.sampled_from(words), numbers, st.text(max_size=2)), max_size=12).map("".join)
 
 
-@seeded
+@thorough
 @given(
     st.one_of(
         pieces("gaussian", "motion", ":", ",", " ", "/"),
@@ -52,7 +52,7 @@ def test_blur_descriptions(blur):
         assert kernel.sum() == pytest.approx(1)
 
 
-@seeded
+@thorough
 @given(
     st.one_of(
         st.binary(max_size=30),
@@ -71,7 +71,7 @@ def test_kernel_text(content):
         assert table.size
 
 
-@seeded
+@thorough
 @given(
     st.integers(0, 2**32 - 1),
     st.sampled_from([(" ", "."), (",", "."), (", ", "."), (";", ","), ("\t", ","), (" ", ","), ("; ", ".")]),
@@ -89,7 +89,7 @@ def test_a_written_table_is_read_back(seed, marks, line_end, style):
     assert np.array_equal(parse_table(line_end.join(rows)), table)
 
 
-@seeded
+@thorough
 @given(pieces("#", "ff", "rgb(", "rgba(", "hsl(", "hsv(", "%", ",", ")", " ", "red", "255"))
 def test_colours(text):
     with result_or_one_line():

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from imagery.batch.inputs import PLOT_ENDING, Source, list_images
+from imagery.batch.inputs import Source, list_images
 from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
-from imagery.batch.planning import Plan
+from imagery.batch.planning import Plan, check_present, plot_path
 from imagery.errors import ImageryError, require
 from imagery.io.atomic import leftovers
 from imagery.io.limits import available_memory
@@ -56,9 +56,7 @@ def frames_in(folder: Path) -> list[Path]:
 
 def plan_videos(paths: Sequence[Path], layout: VideoLayout, *, recursive: bool, overwrite: bool) -> Plan:
     """Make one job for each video file, each folder of frames, and each video in a folder of videos."""
-    for given in (layout.mask, layout.reference):
-        if given and not given.exists():
-            raise ImageryError(f"{given}: no such file or folder; check the path")
+    check_present(layout.mask, layout.reference)
     require(not (layout.output and layout.output.is_file()), f"{layout.output}: -o has to name a folder")
     others = {path.resolve() for path in (layout.output, layout.mask, layout.reference) if path}
     sources = []
@@ -108,12 +106,8 @@ def _job(source: Source, layout: VideoLayout, many: bool, shares_stem: bool, ove
     stem = _stem(source, layout, shares_stem)
     folder = layout.output if layout.output and not many else stem.with_name(stem.name + _ENDING)
     outputs = {role: folder / OUTPUTS[role] for role in layout.roles}
-    if layout.plot and (many or layout.plot.is_dir() or not layout.plot.suffix):
-        suffix = "" if layout.plot.is_dir() else layout.plot.suffix
-        plots = layout.plot.with_suffix("") if suffix else layout.plot
-        outputs["plot"] = plots / source.name.with_name(f"{stem.name}{PLOT_ENDING}{suffix or '.png'}")
-    elif layout.plot:
-        outputs["plot"] = layout.plot
+    if layout.plot:
+        outputs["plot"] = plot_path(layout.plot, source.name.parent / stem.name, many)
     if not (many or overwrite) and leftovers(outputs.values()):  # killed as it gave them their names
         outputs = {role: path for role, path in outputs.items() if not path.exists()} or outputs
     job = Job(source.path, outputs, {"mask": layout.mask} if layout.mask else {}, overwrite)

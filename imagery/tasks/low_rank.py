@@ -67,31 +67,30 @@ def rpca(
         if not known.any():
             raise ImageryError("no entry is observed; true in `observed` marks a known entry")
         data = np.where(known, data, 0).astype(data.dtype, copy=False)
-    if not np.isfinite(data).all():
+    largest = float(np.abs(np.array([data.min(), data.max()], float)).max())
+    if not math.isfinite(largest):
         raise ImageryError("the matrix holds NaN or infinite values; mark them as false in `observed`")
     known = None if known is None or known.all() else known
     dtype = float_type(data.dtype) if data.dtype.kind == "f" else np.float64
-    largest = max(float(data.max()), -float(data.min()))
+
+    def split(entries: Array, size: float) -> LowRankSparse:
+        unit, run = 2.0 ** math.frexp(size)[1], settings.fresh()  # a power of two rounds nothing
+        scaled = np.divide(entries, unit, out=np.empty(data.shape, settings.dtype), casting="same_kind")
+        model = RobustPCA(scaled, tau, known, delta / unit)
+        low_rank, sparse = (
+            np.multiply(x, unit, dtype=dtype) for x in model.parts(run.solve(model, progress))
+        )
+        return LowRankSparse(low_rank, sparse, run.report({"weight": tau, "delta": delta}, unit))
 
     # Entries that dwarf the rest, such as sentinels, would drown A in rounding. An entry that stays a gross
     # error when it is clipped leaves the optimal A as it is.
-    for limit in sorted({min(largest, _GROSS * _typical_size(data)), largest}):
-        unit, solver_run = 2.0 ** math.frexp(limit)[1], settings.fresh()  # a power of two rounds nothing
-        clipped = data if limit == largest else np.clip(data, -limit, limit)
-        scaled = np.divide(clipped, unit, out=np.empty(data.shape, settings.dtype), casting="same_kind")
-        model = RobustPCA(scaled, tau, known, delta / unit)
-        low_rank, sparse = (
-            np.multiply(x, unit, dtype=dtype) for x in model.parts(solver_run.solve(model, progress))
-        )
-        excess = 0.0
-        if limit < largest:
-            cut = data - clipped
-            if np.any((sparse * np.sign(cut))[cut != 0] < limit / 2):
-                continue
-            sparse, excess = (sparse + cut).astype(dtype), tau * float(np.abs(cut).sum())
-        break
-    report = solver_run.report({"weight": tau, "delta": delta}, unit)
-    return LowRankSparse(low_rank, sparse, replace(report, objective=report.objective + excess))
+    if (limit := _GROSS * _typical_size(data)) < largest:
+        clipped = np.clip(data, -limit, limit)
+        parts, cut = split(clipped, limit), data - clipped
+        if np.all((parts.sparse * np.sign(cut))[cut != 0] >= limit / 2):
+            report = replace(parts.report, objective=parts.report.objective + tau * float(np.abs(cut).sum()))
+            return replace(parts, sparse=(parts.sparse + cut).astype(dtype), report=report)
+    return split(data, largest)
 
 
 def _typical_size(matrix: Array) -> float:

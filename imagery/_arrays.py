@@ -1,5 +1,6 @@
 """The array type of every annotation, and the form in which kernels take arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from imagery.errors import ImageryError
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
+_CACHE_LINE = 64
+
 
 def as_working(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """Return ``values`` C-contiguous and writable, in ``dtype`` or else their own float32 or float64."""
@@ -19,3 +22,11 @@ def as_working(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     if dtype is None:
         dtype = np.float32 if array.dtype == np.float32 else np.float64
     return np.require(array, dtype, ["C", "W", "A"])
+
+
+def aligned_zeros(shape: Shape, dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that a kernel's vector loads and stores do not straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    first = -memory.ctypes.data % _CACHE_LINE
+    return memory[first : first + size].view(dtype).reshape(shape)

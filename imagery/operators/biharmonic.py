@@ -19,23 +19,37 @@ from imagery.operators.transforms import cosine_rows, inverse_cosine_rows
 def _sweep(start: int, stop: int, x: Array, pivots: Array, factor: float, real: Array) -> None:
     """Thomas's algorithm on a band of columns. The imaginary parts take the place of ``x``."""
     planes, height, _ = x.shape
+    last = len(pivots) - 1
     last_re, last_im = np.empty(stop - start, x.dtype), np.empty(stop - start, x.dtype)
     for c in range(planes):
         last_re[:] = last_im[:] = 0
         for i in range(height):
-            p, q, re, im = pivots[0, i, start:], pivots[1, i, start:], real[i, start:], x[c, i, start:]
+            k = last if i == height - 1 else min(i, last - 1)
+            p, q, re, im = pivots[k, 0, start:], pivots[k, 1, start:], real[i, start:], x[c, i, start:]
             for j in range(stop - start):
                 u, v = factor * im[j] + last_re[j], last_im[j]
                 last_re[j], last_im[j] = p[j] * u - q[j] * v, p[j] * v + q[j] * u
             for j in range(stop - start):
                 re[j], im[j] = last_re[j], last_im[j]
         for i in range(height - 2, -1, -1):
-            p, q, re, im = pivots[0, i, start:], pivots[1, i, start:], real[i, start:], x[c, i, start:]
+            k = min(i, last - 1)
+            p, q, re, im = pivots[k, 0, start:], pivots[k, 1, start:], real[i, start:], x[c, i, start:]
             for j in range(stop - start):
                 u, v = last_re[j], last_im[j]
                 last_re[j], last_im[j] = re[j] + p[j] * u - q[j] * v, im[j] + p[j] * v + q[j] * u
             for j in range(stop - start):
                 im[j] = last_im[j]
+
+
+def _inverse_pivots(diagonal: Array, height: int, dtype: Any) -> Array:
+    """Those of the first rows, until they stop changing, and that of the last row."""
+    rows, precision = [np.zeros_like(diagonal)], np.finfo(dtype).eps / 4
+    for i in range(height - 1):
+        rows.append(1 / (diagonal + 1 + (i > 0) - rows[-1]))
+        if i > 1 and np.abs(rows[-1] - rows[-2]).max() <= precision:
+            break
+    rows.append(1 / (diagonal + (height > 1) - rows[-1]))
+    return np.array([(row.real, row.imag) for row in rows[1:]], dtype)
 
 
 class ShiftedBiharmonic:
@@ -44,11 +58,8 @@ class ShiftedBiharmonic:
     def __init__(self, shape: Shape, shift: float, dtype: Any, factor: float = 1.0) -> None:
         height, width = shape[-2:]
         diagonal = Gradient((1, width)).gram_spectrum()[0] + 1j * shift**0.5
-        self.pivots, self.real = np.empty((2, height, width), dtype), np.empty((height, width), dtype)
-        self.factor, pivot = np.dtype(dtype).type(-factor / shift**0.5), np.zeros(width, complex)
-        for i in range(height):
-            pivot = 1 / (diagonal + ((i > 0) + (i < height - 1)) - pivot)
-            self.pivots[:, i] = pivot.real, pivot.imag
+        self.pivots, self.real = _inverse_pivots(diagonal, height, dtype), np.empty((height, width), dtype)
+        self.factor = np.dtype(dtype).type(-factor / shift**0.5)
 
     def solve(self, x: Array) -> Array:
         planes = cosine_rows(x).reshape(-1, *self.real.shape)

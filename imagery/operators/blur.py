@@ -1,12 +1,18 @@
 """Convolution with a point-spread function."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._arrays import Array, Shape
 from imagery._psf import normalised_kernel
+from imagery._threads import run_bands
 from imagery.operators.base import Operator
+from imagery.operators.taps import Taps
 from imagery.operators.transforms import fourier, inverse_fourier
+
+_MOST_TAPS = 150  # two FFTs cost about as much
 
 
 class Blur(Operator):
@@ -19,24 +25,40 @@ class Blur(Operator):
 
     def __init__(self, kernel: ArrayLike, shape: Shape) -> None:
         self.in_shape = self.out_shape = tuple(shape)
-        psf = normalised_kernel(kernel, self.in_shape)
-        spread = np.zeros(self.in_shape[-2:])
-        spread[: psf.shape[0], : psf.shape[1]] = psf
-        self.transfer = fourier(np.roll(spread, (-(psf.shape[0] // 2), -(psf.shape[1] // 2)), (0, 1)))
-        self._single = self.transfer.astype(np.complex64)
+        self.taps = Taps(normalised_kernel(kernel, self.in_shape))
+        self._direct = self.taps.count <= _MOST_TAPS
 
-    @property
+    @cached_property
+    def transfer(self) -> Array:
+        """The kernel's spectrum, laid out as `fourier` does it."""
+        psf, (height, width) = self.taps.psf, self.in_shape[-2:]
+        down, across = (np.arange(size) - size // 2 for size in psf.shape)
+        rows, spread = np.zeros((len(psf), width)), np.zeros((width // 2 + 1, height), complex)
+        rows[:, across] = psf
+        spread[:, down] = np.fft.rfft(rows).T
+        return np.fft.fft(spread).T
+
+    @cached_property
+    def _single(self) -> Array:
+        return np.ascontiguousarray(self.transfer, np.complex64)
+
+    @cached_property
     def norm(self) -> float:
-        return float(np.abs(self.transfer).max())
+        return 1.0 if self.taps.psf.min() >= 0 else float(np.abs(self.transfer).max())
 
-    def _transfer_for(self, array: Array) -> Array:
-        return self._single if array.dtype == np.float32 else self.transfer
+    def _filter(self, x: Array, out: Array, adjoint: bool) -> None:
+        if self._direct:
+            planes = [array.reshape(-1, *self.in_shape[-2:]) for array in (x, out)]
+            run_bands(self.taps.band(x.dtype, adjoint=adjoint), x.shape[-2], *planes, work=2 * x.size)
+        else:
+            transfer = self._single if x.dtype == np.float32 else self.transfer
+            inverse_fourier(fourier(x) * (transfer.conj() if adjoint else transfer), out)
 
     def apply_into(self, x: Array, out: Array) -> None:
-        inverse_fourier(fourier(x) * self._transfer_for(x), out)
+        self._filter(x, out, False)
 
     def adjoint_into(self, y: Array, out: Array) -> None:
-        inverse_fourier(fourier(y) * self._transfer_for(y).conj(), out)
+        self._filter(y, out, True)
 
     def gram_spectrum(self) -> Array:
-        return np.abs(self.transfer) ** 2
+        return self.transfer.real**2 + self.transfer.imag**2

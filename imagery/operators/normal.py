@@ -66,9 +66,8 @@ class _Cosine(NormalEquations):
 
 class _Fourier(NormalEquations):
     def prepare(self) -> None:
-        self.complex = np.result_type(self.dtype, np.complex64)
-        gain = self.inverse_spectrum()
-        self.gain = np.ascontiguousarray(np.moveaxis(gain, (0, 1), (-2, -1)), self.complex)
+        gain = np.moveaxis(self.inverse_spectrum(), (0, 1), (-2, -1))
+        self.gain = np.ascontiguousarray(gain, np.result_type(self.dtype, np.complex64))
 
     def invert(self, right_side: Array, x: Array) -> None:
         spectrum = fourier(right_side)
@@ -106,8 +105,8 @@ class Deconvolution(_Fourier):
 
     def prepare(self) -> None:
         transfer, gain = cast(Blur, self.operators[1]).transfer, self.inverse_spectrum()
-        self.complex = np.result_type(self.dtype, np.complex64)
-        self.gain, self.transfer = (self.weights[0] * gain).astype(self.dtype), transfer.astype(self.complex)
+        self.gain = np.ascontiguousarray(self.weights[0] * gain, self.dtype)
+        self.transfer = np.ascontiguousarray(transfer, np.result_type(self.dtype, np.complex64))
 
     def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
         self.operators[0].adjoint_into(targets[0], x)
@@ -116,10 +115,10 @@ class Deconvolution(_Fourier):
             inverse_fourier(spectrum, out)
         self.operators[0].apply_into(x, images[0])
 
-    def filter(self, pair: Array, sign: float) -> None:
-        """Turn the stack of ``A₁ᵀt₁`` and ``t₂`` into that of ``sign·x`` and ``sign·Kx``, in place."""
+    def solve_negated(self, pair: Array) -> None:
+        """Turn the stack of ``A₁ᵀt₁`` and ``t₂`` into that of ``−x`` and ``−Kx``, in place."""
         spectra = fourier(pair)
-        self._mixed(spectra[0], spectra[1], sign)
+        self._mixed(spectra[0], spectra[1], -1.0)
         inverse_fourier(spectra, pair)
 
     def _mixed(self, first: Array, second: Array, sign: float) -> tuple[Array, Array]:

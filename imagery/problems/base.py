@@ -10,8 +10,7 @@ class Model(ABC):
     """Data and parameters that can be stated as a `Problem`, in the data's float type.
 
     ``fastest`` is the method that ``auto`` stands for, and ``tol`` and ``max_iter`` are the default limits.
-    Image models take planes
-    (C, H, W) whose values span about [0, 1], and their penalties are set for that range.
+    Image models take planes (C, H, W) whose values span about [0, 1], and their penalties suit that range.
     """
 
     fastest: Method

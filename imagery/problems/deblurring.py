@@ -13,14 +13,18 @@ from imagery.operators.base import Identity
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
 from imagery.operators.transforms import fast_size
 from imagery.problems.base import Model
-from imagery.problems.deblurring_fused import deblurring_step
+from imagery.problems.deblurring_fused_ppa import deblurring_step
+from imagery.problems.deblurring_fused_primal_dual import fused_primal_dual
 from imagery.problems.fused_fields import fused_ppa
 from imagery.problems.observation import Observation
 from imagery.problems.total_variation import total_variation
-from imagery.solvers import PPA, Block, Problem, Solution, State, solve
+from imagery.solvers import PPA, Block, PrimalDual, Problem, Solution, State, solve
 from imagery.solvers.methods.base import Method
 from imagery.solvers.problem import Shortcuts
 from imagery.solvers.state import Advance
+
+# A kernel is short up to this side and this many taps. A longer one needs the linear solve.
+_SHORT_SIDE, _SHORT_TAPS = 13, 30
 
 
 class Canvas:
@@ -56,12 +60,14 @@ class Deblurring(Model):
     The middle block holds ``−x``, which gives the paper's signs without negating an array in each iteration.
     """
 
-    fastest = PPA()
     tol = 1e-3
 
     def __init__(self, canvas: Canvas, weight: float, isotropic: bool = True) -> None:
         self.canvas, self.weight, self.isotropic = canvas, weight, isotropic
-        self.channels = canvas.shape[0]
+        # Doing without the linear solve doubles the iterations, but a short kernel then needs no FFT.
+        blur = self._fusable_blur()
+        short = blur and max(blur.taps.psf.shape) <= _SHORT_SIDE and blur.taps.count <= _SHORT_TAPS
+        self.fastest = PrimalDual(relaxation=1.9) if short else PPA()
 
     def priors(self) -> list[tuple[float, Operator, float]]:
         """Each term's weight, its operator, and the length below which its shrinkage should give zero."""
@@ -79,11 +85,10 @@ class Deblurring(Model):
             Block(function, *[None] * row, 1)
             for row, function in enumerate([*functions, observed.fidelity()])
         ]
-        penalties = [weight / (threshold * math.sqrt(self.channels)) for weight, _, threshold in priors]
         images = [operator.apply(guess) for operator in operators]
         problem = Problem(
             [*slacks[:-1], Block(Zero(), *operators), slacks[-1]],  # the paper's order: y, x, z
-            penalty=[*penalties, observed.stiffness(self.weight)],
+            penalty=self._penalties(method),
             start=[*images[:-1], -guess, images[-1]],
             dtype=guess.dtype,
         )
@@ -96,10 +101,26 @@ class Deblurring(Model):
     def image(self, state: State) -> Array:
         return self.on_canvas(state)[:, *self.canvas.window]
 
+    def _penalties(self, method: Method) -> list[float]:
+        colour = math.sqrt(self.canvas.shape[0])
+        if method.explicit and self._fusable_blur():
+            # ∇ acts on high frequencies and K on low ones, so a β₂ up to about ‖∇‖²β₁ shortens no step.
+            first = self.weight / (0.15 * self.weight**0.15 * colour)
+            return [first, 8 * first]
+        penalties = [weight / (threshold * colour) for weight, _, threshold in self.priors()]
+        return [*penalties, self.canvas.observation.stiffness(self.weight)]
+
+    def _fusable_blur(self) -> Blur | None:
+        """The blur, if the model is one that has fused steps."""
+        blur = self.canvas.blur
+        return blur if isinstance(blur, Blur) and self.canvas.observation.noise == "gaussian" else None
+
     def _fused(self, problem: Problem, method: Method) -> Advance | None:
         observed, prior = self.canvas.observation, cast(GroupNorm, problem.functions[0])
-        if observed.noise != "gaussian" or not isinstance(problem.operators[-2].get(1), Blur):
+        if (blur := self._fusable_blur()) is None:
             return None
+        if isinstance(method, PrimalDual) and not method.reverse:
+            return fused_primal_dual(problem, method, observed, prior, blur.taps)
         return fused_ppa(problem, method, partial(deblurring_step, problem, observed, prior))
 
     def _objective(self, state: State) -> float:
@@ -129,6 +150,9 @@ class SecondOrder(Deblurring):
 
     def on_canvas(self, state: State) -> Array:
         return -state.block(-2)[0]
+
+    def _fusable_blur(self) -> None:
+        return None
 
 
 class DataStep:

@@ -30,7 +30,9 @@ class Denoising(Model):
         self.gradient, self.prior = Gradient(observation.data.shape), total_variation(weight, isotropic)
         self.certified = observation.noise in ("gaussian", "exact")
         self.strongly_convex = observation.noise == "gaussian" and observation.known is None
-        self.fastest = PrimalDual(relaxation=1.0) if self.certified else PPA()
+        self.fastest = PrimalDual() if self.certified else PPA()
+        if self.strongly_convex:
+            self.fastest = PrimalDual(accelerate=True, relaxation=1.95)
         self.tol = 1e-3 if observation.noise != "gaussian" else 1e-4
         if observation.noise == "exact" and observation.known is not None:
             # The variation of the known pixels would hide a small hole's error.
@@ -82,6 +84,6 @@ class Denoising(Model):
         return objectives(self.observation, self.prior, self.image(state), feasible)[1]
 
     def _fused(self, problem: Problem, method: Method) -> Advance | None:
-        if isinstance(method, PrimalDual) and method.relaxation == 1 and not method.reverse:
+        if isinstance(method, PrimalDual) and not method.reverse:
             return fused_primal_dual(problem, method, self.observation, self.prior)
         return None

@@ -7,18 +7,19 @@ the plain method.
 """
 
 import math
-from functools import cached_property
-from itertools import islice
+from functools import cache, cached_property
+from itertools import islice, pairwise
 
 import numpy as np
 
-from imagery._arrays import Array
+from imagery._arrays import Array, aligned_zeros
 from imagery._compiled import inlined, kernel
 from imagery._threads import band_edges, run_bands
 from imagery.functions import GroupNorm
 from imagery.problems import certificate
 from imagery.problems.observation import Observation
 from imagery.solvers import PrimalDual, Problem, State
+from imagery.solvers.methods.primal_dual import Sizes
 from imagery.solvers.report import Residuals
 from imagery.solvers.state import Advance
 
@@ -40,9 +41,10 @@ def _primal_row(
     i: int,
     sizes: Array,
 ) -> None:
-    """``x̃ = prox(x + ∇ᵀλ/r)`` and the extrapolation ``x̃ + θ(x̃ − x)``."""
+    """``x̃ = prox(x + ∇ᵀλ/r)``, the extrapolation ``x̄ = x̃ + θ(x̃ − x)``, and the relaxation of ``x``."""
     planes, height, width = shape
-    step, gain, theta = sizes[0], sizes[1], sizes[2]
+    step, gain, theta, gamma = sizes[0], sizes[1], sizes[2], sizes[5]
+    keep = x.dtype.type(1) - gamma
     for c in range(planes):
         here, above = U((c * height + i) * width), U((c * height + (i - 1) % height) * width)
         across, left, pixel = here + U(x.size), here + U(x.size - 1), U(i * width)
@@ -53,7 +55,7 @@ def _primal_row(
             )
             pull = gain if known is None else gain * x.dtype.type(known[pixel + j])
             new += pull * (data[here + j] - new)
-            x[here + j], ahead[here + j] = new, new + theta * (new - old)
+            x[here + j], ahead[here + j] = keep * old + gamma * new, new + theta * (new - old)
 
 
 @inlined
@@ -62,57 +64,66 @@ def _dual_row(
     multiplier: Array,
     shape: tuple[int, int, int],
     i: int,
-    penalty: float,
-    weight: float,
+    sizes: Array,
     isotropic: bool,
     scratch: Array,
 ) -> None:
-    """``λ̃ = clip(λ − β∇x̄)``, to lengths of at most ``weight``."""
+    """``λ̃ = clip(λ − β∇x̄)``, to lengths of at most the weight, and the relaxation of ``λ``."""
     planes, height, width = shape
+    penalty, weight, gamma = sizes[3], sizes[4], sizes[5]
+    keep, reach = ahead.dtype.type(1) - gamma, gamma * weight
     inside, first, second, least = scratch[0], scratch[1], scratch[2], weight * weight
     size, lower, one = U(planes * height * width), U(width if i < height - 1 else 0), U(1)
     for j in range(U(width)):
         first[j] = second[j] = 0
     for c in range(planes):
-        here = U((c * height + i) * width)
+        here, downs, rights = U((c * height + i) * width), scratch[3 + 2 * c], scratch[4 + 2 * c]
         for j in range(U(width)):
             down = multiplier[here + j] - penalty * (ahead[here + lower + j] - ahead[here + j])
+            downs[j], first[j] = down, first[j] + down * down
+        for j in range(U(width)):
             right = multiplier[size + here + j] - penalty * inside[j] * (
                 ahead[here + one + j] - ahead[here + j]
             )
-            multiplier[here + j], multiplier[size + here + j] = down, right
-            first[j] += down * down
-            second[j] += right * right
+            rights[j], second[j] = right, second[j] + right * right
     if isotropic:
         for j in range(U(width)):
-            first[j] = second[j] = weight / math.sqrt(max(first[j] + second[j], least))
+            first[j] = second[j] = reach / math.sqrt(max(first[j] + second[j], least))
     else:
         for j in range(U(width)):
-            first[j] = weight / math.sqrt(max(first[j], least))
-            second[j] = weight / math.sqrt(max(second[j], least))
+            first[j] = reach / math.sqrt(max(first[j], least))
+            second[j] = reach / math.sqrt(max(second[j], least))
     for c in range(planes):
-        here = U((c * height + i) * width)
+        here, downs, rights = U((c * height + i) * width), scratch[3 + 2 * c], scratch[4 + 2 * c]
         for j in range(U(width)):
-            multiplier[here + j] *= first[j]
-            multiplier[size + here + j] *= second[j]
+            multiplier[here + j] = keep * multiplier[here + j] + first[j] * downs[j]
+        for j in range(U(width)):
+            multiplier[size + here + j] = keep * multiplier[size + here + j] + second[j] * rights[j]
 
 
 @inlined
 def _gray_dual_row(
-    ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: int, penalty: float, weight: float
+    ahead: Array, multiplier: Array, shape: tuple[int, int, int], i: int, sizes: Array
 ) -> None:
     """`_dual_row` for one isotropic plane, in a single loop."""
     _, height, width = shape
+    penalty, weight, gamma = sizes[3], sizes[4], sizes[5]
+    keep, reach = ahead.dtype.type(1) - gamma, gamma * weight
     i %= height  # changes nothing, but keeps LLVM from hoisting overlap checks that would then always fail
     here, across, least = U(i * width), U((height + i) * width), weight * weight
     lower, beside, last = here + U(width if i < height - 1 else 0), here + U(1), U(width - 1)
     edge = multiplier[here + last] - penalty * (ahead[lower + last] - ahead[here + last])
+    edge = keep * multiplier[here + last] + gamma * min(max(edge, -weight), weight)
     for j in range(U(width)):
-        down = multiplier[here + j] - penalty * (ahead[lower + j] - ahead[here + j])
-        right = multiplier[across + j] - penalty * (ahead[beside + j] - ahead[here + j])
-        factor = weight / math.sqrt(max(down * down + right * right, least))
-        multiplier[here + j], multiplier[across + j] = factor * down, factor * right
-    multiplier[here + last], multiplier[across + last] = min(max(edge, -weight), weight), 0
+        old_down, old_right = multiplier[here + j], multiplier[across + j]
+        down = old_down - penalty * (ahead[lower + j] - ahead[here + j])
+        right = old_right - penalty * (ahead[beside + j] - ahead[here + j])
+        factor = reach / math.sqrt(max(down * down + right * right, least))
+        multiplier[here + j], multiplier[across + j] = (
+            keep * old_down + factor * down,
+            keep * old_right + factor * right,
+        )
+    multiplier[here + last], multiplier[across + last] = edge, 0
 
 
 @kernel
@@ -132,7 +143,7 @@ def _sweep(
     planes, height, width = shape
     depth, wedge = len(sizes), int(start == stop)
     top, bottom = (-1, 1) if wedge else (int(start > 0), -int(stop < height))
-    scratch = np.ones((3, width), x.dtype)
+    scratch = np.ones((3 + 2 * planes, width), x.dtype)
     scratch[0, width - 1] = 0
     for front in range(start, stop + 2 * depth):
         for t in range(depth):
@@ -141,9 +152,9 @@ def _sweep(
                 _primal_row(x, ahead, multiplier, data, known, shape, i, sizes[t])
             if low - wedge <= i - 1 < high + min(bottom, 0):
                 if planes == 1 and isotropic:
-                    _gray_dual_row(ahead, multiplier, shape, i - 1, sizes[t, 3], sizes[t, 4])
+                    _gray_dual_row(ahead, multiplier, shape, i - 1, sizes[t])
                 else:
-                    _dual_row(ahead, multiplier, shape, i - 1, sizes[t, 3], sizes[t, 4], isotropic, scratch)
+                    _dual_row(ahead, multiplier, shape, i - 1, sizes[t], isotropic, scratch)
 
 
 class _FusedState(State):
@@ -194,25 +205,41 @@ def fused_primal_dual(
     problem: Problem, method: PrimalDual, observation: Observation, prior: GroupNorm
 ) -> Advance:
     assert problem.start is not None
-    x = np.array(problem.start[0])
-    ahead, multiplier = np.zeros(x.size + 1, x.dtype), np.zeros((2, *x.shape), x.dtype)
+    data, penalty, isotropic = observation.data, float(method.H[0]), len(prior.axes) == 2
+    carried, ahead = aligned_zeros((3, *data.shape), data.dtype), aligned_zeros((data.size + 1,), data.dtype)
+    carried[0] = problem.start[0]
+    spare = cache(lambda: aligned_zeros(carried.shape, data.dtype))
     known = None if observation.known is None else observation.known.reshape(-1)
-    arrays = x.reshape(-1), ahead, multiplier.reshape(-1), observation.data.reshape(-1), known, x.shape
-    height, penalty, isotropic = x.shape[1], float(method.H[0]), len(prior.axes) == 2
-    work = x.size * _DEPTH if height >= 4 * _DEPTH else 0
+    height = data.shape[1]
+    work = data.size * _DEPTH if height >= 4 * _DEPTH else 0
     edges = band_edges(height, work)
-    depth = _DEPTH if len(edges) == 2 else max(1, min(_DEPTH, int(np.diff(edges).min()) // 2))
-    sizes = (
-        (1 / r, 1.0 if observation.noise == "exact" else 1 / (1 + r), theta, growth * penalty, prior.weight)
-        for r, theta, growth in method.step_sizes(problem)
-    )
+    depth = _DEPTH if len(edges) == 2 else max(1, min(_DEPTH, min(b - a for a, b in pairwise(edges)) // 2))
+    schedule, owed = method.step_sizes(problem), list[Sizes]()
 
-    def advance(count: int) -> State:
-        for done in range(0, count, depth):
-            batch = np.array(list(islice(sizes, min(depth, count - done))), x.dtype)
+    def sweep(point: Array, steps: list[Sizes]) -> None:
+        """Move the stack of ``x`` and ``λ``."""
+        arrays = point[0].reshape(-1), ahead, point[1:].reshape(-1), data.reshape(-1), known, data.shape
+        exact = observation.noise == "exact"
+        rows = [
+            (1 / r, 1.0 if exact else 1 / (1 + r), theta, growth * penalty, prior.weight, gamma)
+            for r, theta, growth, gamma in steps
+        ]
+        for first in range(0, len(rows), depth):
+            batch = np.array(rows[first : first + depth], data.dtype)
             run_bands(_sweep, height, *arrays, batch, isotropic, work=work)
             for seam in edges[1:-1]:
                 _sweep(seam, seam, *arrays, batch, isotropic)
-        return _FusedState(problem, observation, prior, x, multiplier, penalty)
+
+    def advance(count: int) -> State:
+        """The state is the last prediction. Unless that is unrelaxed, it is made on a copy and still owed."""
+        nonlocal owed
+        steps, point = [*owed, *islice(schedule, count)], carried
+        owed = [] if steps[-1].relaxation == 1 else [steps.pop()]
+        sweep(carried, steps)
+        if owed:
+            point = spare()
+            point[...] = carried
+            sweep(point, [owed[0]._replace(relaxation=1.0)])
+        return _FusedState(problem, observation, prior, point[0], point[1:], penalty)
 
     return advance

@@ -14,6 +14,7 @@ from imagery._arrays import Array
 from imagery.errors import ImageryError, require
 from imagery.solvers import stopping
 from imagery.solvers.catalogue import choose
+from imagery.solvers.forecast import Forecast
 from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Workspace
 from imagery.solvers.problem import Problem
@@ -112,8 +113,13 @@ def run(
     callback: Callable[[State], object] | None = None,
     check_every: int = _CHECK_EVERY,
     average: bool = False,
+    *,
+    skip_checks: bool = False,
 ) -> tuple[State, Report, list[Array]]:
-    """The loop behind `solve`. Returns the last state, the report and the averaged arrays."""
+    """The loop behind `solve`. Returns the last state, the report and the averaged arrays.
+
+    ``skip_checks`` spares a fused step the checks that, by the error's fall so far, come too early.
+    """
     check_limits(tol, max_iter)
     require(
         check_every == 1 or (check_every > 1 and not average),
@@ -121,13 +127,15 @@ def run(
     )
     began = time.perf_counter()
     method = method.resolved(problem)
-    fused = problem.shortcuts.fused if start is None and stop is None else None
-    advance = (fused and fused(problem, method)) or _stepper(problem, method, start)
+    fuse = problem.shortcuts.fused if start is None and stop is None else None
+    fused = fuse(problem, method) if fuse else None
+    advance = fused or _stepper(problem, method, start)
     history: list[Record] = []
     mean: list[Array] = []
     done, converged, certified = 0, False, problem.shortcuts.certified
+    forecast, interval = Forecast(tol, check_every), check_every
     while not converged and done < max_iter:
-        count = min(check_every, max_iter - done)
+        count = min(interval, max_iter - done)
         with np.errstate(over="ignore", invalid="ignore"):
             state = advance(count)
             state.iteration = done = done + count
@@ -137,6 +145,8 @@ def run(
                     " check the data for NaN, or choose a solver whose convergence is proved"
                 )
         converged = stopping.error(state) <= tol if stop is None else bool(stop(state))
+        if skip_checks and fused and not converged:
+            interval = forecast.interval(done, stopping.error(state))
         residuals, gap = (None, state.duality_gap) if certified else (state.residuals, None)
         objective, state.seconds = state.objective, time.perf_counter() - began
         history.append(Record(done, state.seconds, objective, residuals, gap))

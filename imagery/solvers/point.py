@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._arrays import Array, Shape, as_working
+from imagery._arrays import Array, Shape, aligned_zeros, as_working
 from imagery.errors import ImageryError
 from imagery.functions.base import Function
 from imagery.operators.combination import Terms, combine, evaluate
@@ -37,7 +37,10 @@ class Workspace:
         return [None if value is None else as_working(value, self.problem.dtype) for value in values]
 
     def _filled(self, start: Array | None, shape: Shape) -> Array:
-        return np.zeros(shape, self.problem.dtype) if start is None else start.copy()
+        array = aligned_zeros(shape, self.problem.dtype)
+        if start is not None:
+            array[...] = start
+        return array
 
     def point(self, blocks: Sequence[int], stand_in: Function | None = None) -> Point:
         """A point for ``blocks``. Its moves minimise ``stand_in``, if given, instead of their functions."""
@@ -53,7 +56,7 @@ class Workspace:
 
     def stored(self, value: Vector) -> Vector:
         """Evaluate a vector of the constraints' space into new arrays."""
-        vector = Vector.of(np.empty(shape, self.problem.dtype) for shape in self.problem.constraint_shapes)
+        vector = Vector.of(self._filled(None, shape) for shape in self.problem.constraint_shapes)
         vector.set(value)
         return vector
 
@@ -104,11 +107,11 @@ class Point:
         """Move to ``argmin θ(x) + proximal/2·‖x − point‖²``."""
         for subproblem, terms, value in zip(self.subproblems, point.parts, self.values, strict=True):
             subproblem.prox(terms, proximal, value)
-        self._refresh()
+        self.refresh()
 
     def set(self, x: Vector) -> None:
         self.x.set(x)
-        self._refresh()
+        self.refresh()
 
     def relax(self, prediction: Point, relaxation: float) -> None:
         """The relaxation step ``x ← x − γ(x − x̃)``, which needs no operator."""
@@ -154,7 +157,8 @@ class Point:
     def _arrays(self) -> list[Array]:
         return self.values + [image for images in self._images for image in images.values()]
 
-    def _refresh(self) -> None:
+    def refresh(self) -> None:
+        """Bring ``image`` up to date with ``x``."""
         for subproblem, value, images in zip(self.subproblems, self.values, self._images, strict=True):
             for row, operator in subproblem.general.items():
                 operator.apply_into(value, images[row])

@@ -125,6 +125,15 @@ class Problem:
         ]
         return float(np.linalg.norm(np.array(norms) * np.sqrt(penalty), 2) ** 2)
 
+    def tight_gram_bound(self, blocks: Sequence[int], penalty: Array) -> float:
+        """`gram_bound`, but exact for one block whose operators one transform diagonalises."""
+        operators = self.operators[blocks[0]]
+        bases = {operator.basis for operator in operators.values()}
+        if len(blocks) > 1 or len(operators) == 1 or bases != {"fourier"}:
+            return self.gram_bound(blocks, penalty)
+        spectrum = np.asarray(sum(penalty[row] * A.gram_spectrum() for row, A in operators.items()))
+        return float(spectrum.max()) if spectrum.ndim == 2 else self.gram_bound(blocks, penalty)
+
     def is_simple(self, block: int) -> bool:
         """Whether the block's subproblem is one proximal map."""
         return all(isinstance(operator, Identity) for operator in self.operators[block].values())

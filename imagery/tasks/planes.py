@@ -111,11 +111,11 @@ def to_planes(
     image: Array, known: Array | None = None, dtype: DTypeLike = np.float32, *, keep_zero: bool = False
 ) -> tuple[Array, Units]:
     """Normalise ``image``. Pixels that are not ``known`` become zero, and ``keep_zero`` only rescales."""
-    stack = np.moveaxis(np.atleast_3d(image), 2, 0)
-    seen = [image] if known is None else (plane[known] for plane in stack)
-    extremes = np.array([(values.min(), values.max()) for values in seen], float)
-    low, high = extremes.min(), extremes.max()
-    if not np.isfinite(extremes).all():
+    pixels = np.atleast_3d(image)
+    if known is not None:  # a known pixel stands in for the others, whatever they hold
+        pixels = np.where(known[..., None], pixels, pixels[np.unravel_index(known.argmax(), known.shape)])
+    stack, (low, high) = np.moveaxis(pixels, 2, 0), np.array([pixels.min(), pixels.max()], float)
+    if not np.isfinite([low, high]).all():
         raise ImageryError("the image holds NaN or infinite values; fill them with inpaint first")
     if keep_zero and low < 0:
         raise ImageryError(
@@ -123,11 +123,12 @@ def to_planes(
         )
     low = 0.0 if keep_zero else low
     span = high - low or 1.0
-    planes = np.zeros(stack.shape, dtype)
+    planes = np.empty(stack.shape, dtype)
     exact = np.result_type(image.dtype, dtype)
     for plane, values in zip(planes, stack, strict=True):
         with np.errstate(invalid="ignore", over="ignore"):
-            shifted = np.subtract(values, low, dtype=exact)
-            np.divide(shifted, span, out=plane, where=True if known is None else known, casting="same_kind")
+            np.divide(np.subtract(values, low, dtype=exact), span, out=plane, casting="same_kind")
+    if known is not None:
+        planes *= known
     scale = full_scale(image.dtype)
     return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == 2)

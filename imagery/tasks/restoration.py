@@ -117,7 +117,10 @@ def deblur(
     """
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
     _check_strengths(pixels, weight, sigma)
-    psf, noise = real_array(kernel, "the kernel"), noise or "gaussian"
+    psf, noise = (
+        real_array(kernel, "the kernel"),
+        noise or "gaussian",
+    )  # refuses None, which means no blur below
     return _restore(pixels, None, psf, weight, prior, noise, sigma, isotropic, border, limits, progress)
 
 

@@ -51,7 +51,13 @@ class Solver:
         max_iter = self.max_iter or model.max_iter
         callback = progress and _Gauge(progress, tol, max_iter)
         state, report, _ = run(
-            problem, choose(method, problem), tol, max_iter, callback=callback, check_every=model.check_every
+            problem,
+            choose(method, problem),
+            tol,
+            max_iter,
+            callback=callback,
+            check_every=model.check_every,
+            skip_checks=self.method is None,  # whoever names a solver wants its history
         )
         self._reports.append(report)
         return state

@@ -120,7 +120,7 @@ class Stages:
         self, observed: Observation, weight: float, sigma: float | None, progress: Progress | None
     ) -> Array:
         fused = self.kernel is None and sigma is None and observed.noise == "gaussian"
-        footprint = 70 if self.prior == "tgv" else 5 if fused else 30
+        footprint = 70 if self.prior == "tgv" else 30 if not fused else 5 if observed.known is None else 8
         margin = _MARGIN + (0 if self.kernel is None else max(self.kernel.shape))
 
         def solve(window: Window, progress: Progress | None) -> Array:

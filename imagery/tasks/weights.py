@@ -13,7 +13,7 @@ from imagery.tasks.noise import Noise
 
 _BLOCK, _SAMPLES = 64, 2**16  # the sample of a large image: blocks of this side, about this many values
 _RATIO, _REACH = 1.45, 5  # weights are tried this far apart, up to this many steps from the first
-_TRIAL_ITERATIONS = 25  # at the first weight; larger ones need proportionally more
+_TRIAL_ITERATIONS = 20  # at the first weight; larger ones need proportionally more
 _CORRELATED = 1.25  # weight per unit of a camera's noise, for which the risk estimate does not hold
 
 

@@ -37,3 +37,8 @@ def instance(blocks, seed=0):
     functions = [SquaredDistance(centre), L1(0.5), Box(-0.2, 0.2)]
     problem = Problem([Block(function, M) for function, M in zip(functions, A, strict=False)], b)
     return Instance(problem, A, b, [v.value for v in x], -coupling.dual_value, optimum)
+
+
+def as_matrix(operator):
+    basis = np.eye(int(np.prod(operator.in_shape))).reshape(-1, *operator.in_shape)
+    return np.array([operator.apply(vector).ravel() for vector in basis]).T

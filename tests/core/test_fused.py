@@ -9,7 +9,7 @@ from imagery.problems.cartoon_texture import CartoonTexture
 from imagery.problems.deblurring import Canvas, Deblurring
 from imagery.problems.denoising import Denoising
 from imagery.problems.observation import Observation
-from imagery.solvers import solve
+from imagery.solvers import PPA, PrimalDual, solve
 
 every_layout = pytest.mark.parametrize(
     ("shape", "every", "threads"),
@@ -47,14 +47,17 @@ def iterates(model, fused, every, count):
 
 @pytest.mark.parametrize("noise", ["gaussian", "masked", "exact"])
 @pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("relaxed", [True, False])
 @every_layout
-def test_denoising(shape, every, threads, isotropic, noise, rng, monkeypatch):
+def test_denoising(shape, every, threads, relaxed, isotropic, noise, rng, monkeypatch):
     monkeypatch.setenv("IMAGERY_THREADS", str(threads))
     known = None if noise == "gaussian" else rng.random(shape[1:]) > 0.4
     observation = Observation(
         rng.random(shape, np.float32), known, "exact" if noise == "exact" else "gaussian"
     )
     model = Denoising(observation, 0.2, isotropic)
+    if not relaxed:
+        model.fastest = PrimalDual(relaxation=1.0)
     for fused, plain in zip(
         iterates(model, True, every, 26), iterates(model, False, every, 26), strict=False
     ):
@@ -82,14 +85,16 @@ def test_cartoon_texture(shape, every, threads, isotropic, weighted, rng, monkey
 
 @pytest.mark.parametrize(("periodic", "masked"), [(False, False), (True, False), (True, True)])
 @pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("method", [PPA(), PrimalDual()], ids=lambda method: method.name)
 @every_layout
-def test_deblurring(shape, every, threads, isotropic, periodic, masked, rng, monkeypatch):
+def test_deblurring(shape, every, threads, method, isotropic, periodic, masked, rng, monkeypatch):
     monkeypatch.setenv("IMAGERY_THREADS", str(threads))
     monkeypatch.setattr("imagery._threads._LEAST_WORK", 1000)
     observation = Observation(rng.random(shape, np.float32), rng.random(shape[1:]) > 0.4 if masked else None)
     model = Deblurring(
         Canvas(observation, rng.random(np.minimum(shape[1:], (2, 3))), periodic), 0.02, isotropic
     )
+    model.fastest = method
     for fused, plain in zip(iterates(model, True, every, 15), iterates(model, False, every, 15), strict=True):
         np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
         np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)

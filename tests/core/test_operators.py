@@ -1,5 +1,7 @@
 """The contract of every operator, and of the solvers of their normal equations."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,9 +9,11 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal, sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from core.random_problems import as_matrix
 from imagery import ImageryError
 from imagery.operators import Blur, Gradient
 from imagery.operators.base import Identity
+from imagery.operators.biharmonic import ShiftedBiharmonic
 from imagery.operators.combination import combine, squared_norm
 from imagery.operators.gradient import FieldLaplacian
 from imagery.operators.matrix import Matrix
@@ -30,6 +34,8 @@ OPERATORS = {
     "field laplacian": FieldLaplacian(Gradient(SHAPE)),
     "field laplacian of a strip": FieldLaplacian(Gradient((3, 7))),
     "blur": Blur(KERNEL, SHAPE),
+    "separable blur": Blur(np.outer([1, 2, 4, 3], [2, 0, 1]), SHAPE),
+    "blur by FFT": Blur(np.random.default_rng(1).random((13, 14)), (13, 15)),
     "sharpening": Blur([[-1, 3, -1]], (4, 7)),
     "slope mismatch": SlopeMismatch(SHAPE),
     "symmetrised gradient": SymmetrisedGradient(SHAPE),
@@ -41,11 +47,6 @@ OPERATORS = {
     "linear operator": Matrix(aslinearoperator(DENSE)),
 }
 every_operator = pytest.mark.parametrize("operator", OPERATORS.values(), ids=OPERATORS)
-
-
-def as_matrix(operator):
-    basis = np.eye(int(np.prod(operator.in_shape))).reshape(-1, *operator.in_shape)
-    return np.array([operator.apply(vector).ravel() for vector in basis]).T
 
 
 @every_operator
@@ -83,6 +84,41 @@ def test_blur_is_a_normalised_convolution_centred_on_half_the_size(size, rng):
     np.testing.assert_allclose(Blur(3 * kernel, x.shape).apply(x), expected, atol=1e-12)
     full = signal.convolve2d(x, kernel / kernel.sum())
     assert expected[4, 4] == pytest.approx(full[4 + size[0] // 2, 4 + size[1] // 2])
+
+
+@given(
+    st.tuples(st.integers(1, 15), st.integers(1, 15)),
+    st.tuples(st.integers(0, 9), st.integers(0, 70)),
+    st.sampled_from(["dense", "sparse", "separable", "one tap"]),
+    st.integers(1, 4),
+)
+def test_every_kernel_blurs_as_its_spectrum_says_in_any_band(size, spare, kind, bands):
+    rng = np.random.default_rng(size + spare)
+    kernel = np.outer(rng.random(size[0]), rng.random(size[1])) if kind == "separable" else rng.random(size)
+    kernel *= kernel >= {"sparse": 0.8, "one tap": 1}.get(kind, 0) * kernel.max()
+    x = rng.random((2, *np.add(size, spare)))
+    blur, out = Blur(kernel, x.shape), np.empty_like(x)
+    expected = np.array([ndimage.convolve(plane, kernel / kernel.sum(), mode="wrap") for plane in x])
+    np.testing.assert_allclose(blur.apply(x), expected, atol=1e-12)
+    np.testing.assert_allclose(np.fft.rfft2(x) * blur.transfer, np.fft.rfft2(expected), atol=1e-9)
+    for start, stop in pairwise(np.linspace(0, x.shape[1], bands + 1).astype(int)):
+        blur.taps.band(x.dtype)(start, stop, x, out)
+    np.testing.assert_allclose(out, expected, atol=1e-12)
+
+
+def test_a_separable_kernel_costs_its_two_sides_even_in_float32():
+    bell = np.exp(-(np.arange(-6, 7) ** 2) / 8)
+    assert Blur(np.outer(bell, bell).astype(np.float32), (20, 20)).taps.count == 26
+
+
+@pytest.mark.parametrize("shift", [1e-4, 0.2, 30])
+@pytest.mark.parametrize("height", [1, 2, 3, 4, 300])
+def test_the_biharmonic_solve_holds_below_the_row_where_its_pivots_settle(height, shift, rng):
+    x, gradient = rng.standard_normal((height, 7)), Gradient((height, 7))
+    bent = solution = ShiftedBiharmonic(x.shape, shift, float).solve(x.copy())
+    for _ in range(2):
+        bent = gradient.adjoint(gradient.apply(bent))
+    np.testing.assert_allclose(bent + shift * solution, x, atol=1e-8)
 
 
 SYSTEMS = [

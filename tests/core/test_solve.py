@@ -1,6 +1,7 @@
 """The general layer as a user meets it: problems, the driver's options and its refusals."""
 
 import json
+from itertools import islice
 
 import cvxpy as cp
 import numpy as np
@@ -10,11 +11,12 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from core.random_problems import instance
+from core.random_problems import as_matrix, instance
 from imagery import ImageryError
 from imagery.errors import OptionError
 from imagery.functions import L1, Ball, Box, Custom, LeastSquares, SquaredDistance, Zero
-from imagery.solvers import HTY, PPA, Block, Problem, inclusion, saddle_point, solve, stopping
+from imagery.operators import Blur, Gradient
+from imagery.solvers import HTY, PPA, Block, PrimalDual, Problem, inclusion, saddle_point, solve, stopping
 from imagery.solvers.catalogue import METHODS, parse
 
 
@@ -200,6 +202,24 @@ def test_primal_dual_keeps_its_linear_rate_unless_asked_to_accelerate(rng):
     problem = inclusion(SquaredDistance(np.ones(20)), rng.standard_normal((8, 20)), Ball(1))
     assert solve(problem, "primal-dual").report.iterations < 1000
     assert solve(problem, "primal-dual:accelerate", max_iter=1).report.parameters["method"]["accelerate"]
+
+
+def test_relaxed_acceleration_settles_to_the_steps_that_are_proved():
+    problem = inclusion(SquaredDistance(np.ones(3)), np.eye(3), Ball(1))
+    sizes = PrimalDual(accelerate=True, relaxation=1.9).resolved(problem).step_sizes(problem)
+    late = list(islice(sizes, 5000, 5020))
+    ((proximal, theta, growth),) = {size[:3] for size in late}
+    assert theta == 1
+    assert proximal >= growth  # r ≥ β‖AᵀA‖
+    assert {size.relaxation for size in late} == {1, 1.9}
+
+
+def test_the_step_bound_of_a_blur_beside_a_gradient_is_their_joint_norm():
+    operators = Gradient((6, 8), periodic=True), Blur(np.ones((3, 3)), (6, 8))
+    problem = Problem([Block(Zero(), *operators), Block(L1(), 1), Block(L1(), None, 1)], penalty=(1, 9))
+    gram = sum(H * as_matrix(A).T @ as_matrix(A) for H, A in zip((1, 9), operators, strict=True))
+    assert problem.tight_gram_bound([0], problem.penalty) == pytest.approx(np.linalg.eigvalsh(gram)[-1])
+    assert problem.gram_bound([0], problem.penalty) == pytest.approx(8 + 9)
 
 
 def test_a_wide_float32_matrix_is_factorised(rng):

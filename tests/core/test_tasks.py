@@ -99,9 +99,30 @@ def test_chosen_deblurring_weight_is_near_the_best(truth, sigma):
 
 def test_iteration_budgets():
     blurred = add_noise(blur(GRAY, SHAKE), "gaussian", 0.01)
-    assert imagery.denoise(add_noise(GRAY), weight=0.1).report.iterations <= 140
-    assert imagery.deblur(blurred, SHAKE).report.iterations <= 50
+    assert imagery.denoise(add_noise(GRAY), weight=0.1).report.iterations <= 90
+    assert imagery.deblur(blurred, SHAKE).report.iterations <= 100
+    assert imagery.deblur(blurred, SHAKE, solver="ppa").report.iterations <= 50
     assert imagery.decompose(GRAY).report.iterations <= 130
+
+
+@pytest.mark.parametrize(("kernel", "solver"), [(np.ones((9, 9)), "primal-dual"), (np.eye(15), "ppa")])
+def test_only_a_short_kernel_does_without_the_linear_solve(kernel, solver):
+    blurred = add_noise(blur(GRAY, kernel), "gaussian", 0.01)
+    auto, exact = imagery.deblur(blurred, kernel), imagery.deblur(blurred, kernel, solver="ppa", tol=1e-4)
+    assert auto.report.solver == solver
+    assert auto.report.objective == pytest.approx(exact.report.objective, rel=2e-3)
+
+
+def test_auto_skips_early_checks_and_a_named_solver_does_not():
+    noisy = add_noise(GRAY)
+    auto, named = (
+        imagery.denoise(noisy, weight=0.2, solver=solver).report
+        for solver in ("auto", "primal-dual:accelerate,relaxation=1.95")
+    )
+    assert [record.iteration for record in named.history] == list(range(10, named.iterations + 1, 10))
+    assert len(auto.history) <= len(named.history) / 2
+    assert named.iterations <= auto.iterations <= 1.25 * named.iterations
+    assert auto.duality_gap <= 1e-4
 
 
 def test_free_border_does_not_ring_where_the_periodic_one_does():

@@ -161,6 +161,7 @@ def squared(vectors, G):
         (2, ADMM(dual_step=1.618)),
         (2, ADMM(penalty=1e3, adaptive=True)),
         (1, PrimalDual(penalty=20, accelerate=True)),
+        (1, PrimalDual(penalty=20, accelerate=True, relaxation=1.95)),
         (2, PPA(penalty=1e-3, adaptive=True)),
     ],
     ids=label,

@@ -102,7 +102,7 @@ class LinearizedADMM(TwoBlockMethod):
 
     def _completed(self, problem: Problem) -> Self:
         block = self.block or (2 if second_is_harder(problem) else 1)
-        bound = problem.gram_bound(sides(problem)[block - 1], self.H)
+        bound = problem.tight_gram_bound(sides(problem)[block - 1], self.H)
         return replace(self, block=block, proximal=self.proximal_above(self.proximal, bound, "r ≥ β‖AᵀA‖"))
 
     def iterate(self, space: Workspace) -> Iterator[Prediction]:

@@ -84,7 +84,7 @@ class LinearizedPPA(TwoBlockMethod):
 
     def _completed(self, problem: Problem) -> Self:
         reverse = second_is_harder(problem) if self.reverse is None else self.reverse
-        bound = problem.gram_bound(sides(problem, reverse)[0], self.H)
+        bound = problem.tight_gram_bound(sides(problem, reverse)[0], self.H)
         return replace(
             self, reverse=reverse, proximal=self.proximal_above(self.proximal, bound, "r ≥ β‖AᵀA‖")
         )

@@ -3,16 +3,38 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import count
+from typing import NamedTuple, Self
 
 from imagery.errors import require
 from imagery.solvers.methods.base import Method
-from imagery.solvers.point import Workspace
+from imagery.solvers.point import Point, Workspace
 from imagery.solvers.problem import Problem
 from imagery.solvers.state import Prediction
 from imagery.solvers.vector import Vector
 
-_CONVEXITY_USED = 0.4  # any share of the modulus up to 1 is proved; this one is fastest on images
+# Any share of the modulus up to 1 is proved. These are fastest on images, without and with relaxation.
+_CONVEXITY_USED, _CONVEXITY_USED_RELAXED = 0.4, 0.55
+_UNRELAXED_EVERY, _SETTLED = 10, 5000
+
+
+class Sizes(NamedTuple):
+    """One iteration's r, its extrapolation θ, the factor by which its β has grown, and its γ."""
+
+    proximal: float
+    theta: float
+    growth: float
+    relaxation: float
+
+
+class Variables(NamedTuple):
+    """The carried ``x`` and ``multiplier``, their predictions, and the slack blocks."""
+
+    x: Point
+    multiplier: Vector
+    new: Point
+    predicted: Vector
+    slack: Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +48,10 @@ class PrimalDual(Method):
     ``penalty`` is 1/s, ``proximal`` r and ``relaxation`` γ. ``accelerate`` changes r and s as Chambolle and
     Pock do, for an O(1/t²) rate if the other blocks are strongly convex. That gives up any linear rate, so
     it is the default only for TV denoising.
+
+    Asked for together, acceleration and relaxation take fewer iterations than either, though no rate is
+    proved. Every tenth iteration is then unrelaxed, which damps the swing of a γ near 2. The steps settle
+    after 5000 iterations, so that GHY's proof of convergence applies.
     """
 
     name = "primal-dual"
@@ -47,16 +73,17 @@ class PrimalDual(Method):
 
     @property
     def may_accelerate(self) -> bool:
-        return self.accelerate is not False and self.relaxation in (None, 1) and not self.reverse
+        wanted = self.relaxation in (None, 1) if self.accelerate is None else self.accelerate
+        return wanted and not self.reverse
 
     def _completed(self, problem: Problem) -> Self:
         wanted = problem.shortcuts.certified if self.accelerate is None else self.accelerate
         accelerate = wanted and self.may_accelerate and _convexity(problem) > 0
         require(
             accelerate or not self.accelerate,
-            "primal-dual accelerates only on a strongly convex problem, with relaxation γ = 1 and no reverse",
+            "primal-dual accelerates only on a strongly convex problem, and not in reverse",
         )
-        bound = problem.gram_bound(_split(problem)[0], self.H)
+        bound = problem.tight_gram_bound(_split(problem)[0], self.H)
         return replace(
             self,
             proximal=self.proximal_above(self.proximal, bound, "r ≥ ‖AᵀA‖/s"),
@@ -64,39 +91,45 @@ class PrimalDual(Method):
             accelerate=accelerate,
         )
 
-    def step_sizes(self, problem: Problem) -> Iterator[tuple[float, float, float]]:
-        """Yield each iteration's r, its extrapolation θ, and the factor by which its β has grown."""
-        assert self.proximal is not None
-        proximal, growth = self.proximal, 1.0
-        convexity = _CONVEXITY_USED * _convexity(problem) if self.accelerate else 0.0
-        while True:
-            theta = 1 / math.sqrt(1 + 2 * convexity / proximal)
+    def step_sizes(self, problem: Problem) -> Iterator[Sizes]:
+        assert self.proximal is not None and self.relaxation is not None
+        proximal, growth, relaxed = self.proximal, 1.0, self.relaxation != 1
+        share = _CONVEXITY_USED_RELAXED if relaxed else _CONVEXITY_USED
+        convexity = share * _convexity(problem) if self.accelerate else 0.0
+        for k in count(1):
+            theta = 1.0 if relaxed and k > _SETTLED else 1 / math.sqrt(1 + 2 * convexity / proximal)
             growth /= theta
-            yield proximal, theta, growth
+            unrelaxed = self.accelerate and k % _UNRELAXED_EVERY == 0
+            yield Sizes(proximal, theta, growth, 1.0 if unrelaxed else self.relaxation)
             proximal /= theta
 
-    def iterate(self, space: Workspace) -> Iterator[Prediction]:
-        assert self.relaxation is not None
+    def start(self, space: Workspace) -> Variables:
         primal, slacks = _split(space.problem)
-        x, new, slack = space.point(primal), space.point(primal), space.point(slacks)
-        multiplier, predicted = space.multiplier(), space.multiplier()
+        x, new = space.point(primal), space.point(primal)
+        return Variables(x, space.multiplier(), new, space.multiplier(), space.point(slacks))
+
+    def predict(self, space: Workspace, variables: Variables, sizes: Sizes) -> Prediction:
+        (x, multiplier, new, predicted, slack), H = variables, sizes.growth * self.H
 
         def dual_step(image: Vector) -> None:
             target = space.b - image + multiplier / H
             slack.minimise(target, H)
             predicted.set(H * (target - slack.image))
 
-        for proximal, theta, growth in self.step_sizes(space.problem):
-            H = growth * self.H
-            if self.reverse:
-                dual_step(x.image)
-                new.linearised_step(x, 2 * predicted - multiplier, proximal)
-            else:
-                new.linearised_step(x, multiplier, proximal)
-                dual_step(new.image + theta * (new.image - x.image))
-            yield Prediction(space, [new, slack], predicted, self.H, [x.x, slack.x, multiplier])
-            x.relax(new, self.relaxation)
-            multiplier.set(multiplier - self.relaxation * (multiplier - predicted))
+        if self.reverse:
+            dual_step(x.image)
+            new.linearised_step(x, 2 * predicted - multiplier, sizes.proximal)
+        else:
+            new.linearised_step(x, multiplier, sizes.proximal)
+            dual_step(new.image + sizes.theta * (new.image - x.image))
+        return Prediction(space, [new, slack], predicted, self.H, [x.x, slack.x, multiplier])
+
+    def iterate(self, space: Workspace) -> Iterator[Prediction]:
+        x, multiplier, new, predicted, _ = variables = self.start(space)
+        for sizes in self.step_sizes(space.problem):
+            yield self.predict(space, variables, sizes)
+            x.relax(new, sizes.relaxation)
+            multiplier.set(multiplier - sizes.relaxation * (multiplier - predicted))
 
 
 def _split(problem: Problem) -> tuple[list[int], list[int]]:

@@ -61,7 +61,7 @@ def deblurring_step(problem: Problem, observed: Observation, prior: GroupNorm, m
 
     def step(fields: list[Array]) -> None:
         run_bands(gather, data.shape[1], *fields, work=pair.size)
-        system.filter(pair, -1.0)
+        system.solve_negated(pair)
         run_bands(scatter, data.shape[1], *fields, work=pair.size)
 
     return step

@@ -1,0 +1,91 @@
+"""`PrimalDual` on TV deblur-inpainting with Gaussian noise and a short kernel, in two passes and no FFT.
+
+With ``v = −x``, and ``g = 1/(1 + β₂)`` at the known pixels and 0 elsewhere, an iteration is
+
+    d = (∇ᵀλ₁ + Kᵀλ₂)/r        v̄ = v + 2d        v ← v + γd
+    λ₁ ← λ₁ + γ(clip(λ₁ − β₁∇v̄) − λ₁)        λ₂ ← λ₂ + γ(g·(λ₂ − β₂(Kv̄ + f)) − λ₂)
+"""
+
+import numpy as np
+
+from imagery._arrays import Array
+from imagery._compiled import kernel
+from imagery._threads import run_bands
+from imagery.functions import GroupNorm
+from imagery.operators.taps import Taps
+from imagery.problems.fused_fields import ascend, clipping_limits, interleaved
+from imagery.problems.observation import Observation
+from imagery.solvers import PrimalDual, Problem, State
+from imagery.solvers.point import Workspace
+from imagery.solvers.state import Advance
+
+
+@kernel
+def _descend(start: int, stop: int, field: Array, step: float, gamma: float, v: Array, ahead: Array) -> None:
+    """Move ``v``, and turn ``ahead`` from ``Kᵀλ₂`` into ``v̄``."""
+    planes, _, width = v.shape
+    left, two = np.empty(width + 1, v.dtype), v.dtype.type(2)
+    for c in range(planes):
+        for i in range(start, stop):
+            above, down, across = field[0, c, i - 1], field[0, c, i], field[1, c, i]
+            old, new = v[c, i], ahead[c, i]
+            for j in range(width):
+                left[j + 1] = across[j]
+            left[0] = left[width]
+            for j in range(width):
+                move = step * (new[j] + above[j] - down[j] + left[j] - across[j])
+                old[j], new[j] = old[j] + gamma * move, old[j] + two * move
+
+
+@kernel
+def _toward_data(
+    start: int,
+    stop: int,
+    blurred: Array,
+    data: Array,
+    known: Array | None,
+    penalty: float,
+    gamma: float,
+    multiplier: Array,
+) -> None:
+    planes, _, width = data.shape
+    one = data.dtype.type(1)
+    keep, gain = one - gamma, gamma / (one + penalty)
+    for c in range(planes):
+        for i in range(start, stop):
+            row, model, seen = multiplier[c, i], blurred[c, i], data[c, i]
+            for j in range(width):
+                pull = gain if known is None else gain * data.dtype.type(known[i, j])
+                row[j] = keep * row[j] + pull * (row[j] - penalty * (model[j] + seen[j]))
+
+
+def fused_primal_dual(
+    problem: Problem, method: PrimalDual, observed: Observation, prior: GroupNorm, taps: Taps
+) -> Advance:
+    space, data, sizes = Workspace(problem), observed.data, next(method.step_sizes(problem))
+    variables = method.start(space)
+    (v,), (field, multiplier) = variables.x.values, variables.multiplier.arrays()
+    # The plain step overwrites these before it reads them.
+    (ahead,), (_, blurred) = variables.new.values, variables.predicted.arrays()
+    blur, blur_adjoint = taps.band(data.dtype), taps.band(data.dtype, adjoint=True)
+    limits, isotropic = clipping_limits(prior, 1.0, data), len(prior.axes) == 2
+    step, gamma, *penalties = np.array([1 / sizes.proximal, sizes.relaxation, *method.H], data.dtype)
+
+    def primal(start: int, stop: int) -> None:
+        blur_adjoint(start, stop, multiplier, ahead)
+        _descend(start, stop, field, step, gamma, v, ahead)
+
+    def dual(start: int, stop: int) -> None:
+        blur(start, stop, ahead, blurred)
+        _toward_data(start, stop, blurred, data, observed.known, penalties[1], gamma, multiplier)
+        ascend(start, stop, field, limits, isotropic, ahead, penalties[0], gamma)
+
+    def iteration() -> None:
+        for half in (primal, dual):
+            run_bands(half, data.shape[1], work=4 * data.size)
+
+    def predict() -> State:
+        variables.x.refresh()
+        return method.predict(space, variables, sizes)
+
+    return interleaved(iteration, predict)

@@ -250,3 +250,13 @@ def test_the_pixel_limit_is_read_from_the_header(tmp_path):
     tifffile.imwrite(tmp_path / "huge.tif", shape=(20000, 20000), dtype=np.uint8)  # a sparse file
     with pytest.raises(ImageryError, match="over the limit"):
         read_image(tmp_path / "huge.tif")
+
+
+def test_a_gif_that_opens_with_an_opaque_frame_keeps_the_later_transparency(tmp_path, rng):
+    alphas = np.full((3, 6, 8), 255, np.uint8)
+    alphas[1, :2], alphas[2, :, 5:] = 0, 0
+    pages = [Picture(rng.integers(0, 256, (6, 8, 3), np.uint8), alpha) for alpha in alphas]
+    write_pages(tmp_path / "a.gif", pages)
+    for page, back in zip(pages, read_pages(tmp_path / "a.gif"), strict=True):
+        np.testing.assert_array_equal(back.alpha, page.alpha)
+        np.testing.assert_array_equal(back.pixels[page.alpha > 0], page.pixels[page.alpha > 0])

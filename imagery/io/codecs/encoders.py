@@ -64,7 +64,7 @@ def _gif(file: IO[bytes], pages: Sequence[Picture]) -> None:
     _save(
         file,
         "GIF",
-        [_indexed(page) for page in pages],
+        [_indexed(page, transparent) for page in pages],
         pages,
         disposal=2 if transparent else 1,
         optimize=False,
@@ -99,12 +99,15 @@ def _image(page: Picture) -> Image.Image:
     return Image.fromarray(page.with_alpha_channel())
 
 
-def _indexed(page: Picture) -> Image.Image:
-    """Reduce to a palette. The colours of a GIF source stay in it, so untouched pixels stay the same."""
+def _indexed(page: Picture, transparent: bool) -> Image.Image:
+    """Reduce to a palette. The colours of a GIF source stay in it, so untouched pixels stay the same.
+
+    In a ``transparent`` animation every frame has an entry for that, because readers go by the first.
+    """
     from scipy.spatial import KDTree
 
     hidden = np.zeros(page.pixels.shape[:2], bool) if page.alpha is None else page.alpha < 128
-    room = 256 - int(hidden.any())
+    room = 256 - int(transparent)
     image = Image.fromarray(page.pixels).convert("RGB")
     colours = np.asarray(image)
     codes, inverse = np.unique(colours[~hidden] @ np.array([65536, 256, 1]), return_inverse=True)
@@ -121,7 +124,7 @@ def _indexed(page: Picture) -> Image.Image:
         indices[~hidden] = KDTree(palette).query(wanted)[1][inverse]
     indexed = Image.fromarray(indices)
     indexed.putpalette(palette.tobytes() + bytes(3 * (256 - room)))
-    if hidden.any():
+    if transparent:
         indexed.info["transparency"] = len(palette)
     return indexed
 

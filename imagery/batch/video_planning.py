@@ -21,7 +21,10 @@ OUTPUTS = {
     "masks": "masks",
 }
 _ENDING = "_background"
-_SUFFIXES = {".avi", ".flv", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".ts", ".webm", ".wmv"}
+_SUFFIXES = {
+    ".3gp", ".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4",
+    ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".ts", ".webm", ".wmv",
+}  # fmt: skip
 # One 1080p video's peak, by which workers are counted. Each job checks its own need once it knows its size.
 _USUAL_MEMORY = 1_200_000_000
 

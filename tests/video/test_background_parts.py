@@ -4,6 +4,9 @@ import cvxpy
 import numpy as np
 import pytest
 
+from imagery.functions import Custom, GroupNorm
+from imagery.operators import Gradient
+from imagery.solvers import PrimalDual, Solution, inclusion, solve
 from imagery.tasks.background import grid, noise, support
 from imagery.tasks.background.regression import regress
 
@@ -50,6 +53,21 @@ def test_distances_are_mahalanobis_lengths(generator):
     squares = np.einsum("iyx,ij,jyx->yx", residual, np.linalg.inv(covariance[..., 0, 0]), residual)
     lengths = noise.distance(residual, noise.precision(covariance, sensitivity=noise._DEVIATIONS))
     np.testing.assert_allclose(lengths, np.sqrt(squares), rtol=2e-3)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 20])
+def test_the_support_steps_are_those_of_the_plain_method(generator, monkeypatch, steps):
+    evidence = generator.standard_normal((12, 14), np.float32)
+    cost = generator.uniform(0.1, 0.6, evidence.shape).astype(np.float32)
+    gradient, start = Gradient(evidence.shape), 1.0 * (evidence > 0)
+    gathered = Custom(lambda point, step: np.clip(point + step * evidence, 0, 1))
+    outline = GroupNorm(axes=1, where=cost)  # on (direction, 1, H, W), so each direction has its own length
+    problem = inclusion(gathered, Gradient((1, *evidence.shape)), outline)
+    # The kernel begins with the multiplier's half of an iteration.
+    first = Solution([start[None], None], [np.clip(-gradient.apply(start), -cost, cost)[:, None]], None)
+    plain = solve(problem, PrimalDual(proximal=8, relaxation=1), tol=0, max_iter=steps, start=first)
+    monkeypatch.setattr(support, "_STEPS", steps)
+    np.testing.assert_allclose(support.find_support(evidence, cost), plain.x[0][0], atol=1e-5)
 
 
 def test_the_support_approaches_the_optimum(generator, monkeypatch):

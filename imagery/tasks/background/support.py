@@ -13,7 +13,7 @@ def find_support(evidence: Array, outline_cost: Array) -> Array:
 
     This is the convex relaxation (Chan, Esedoglu and Nikolova 2006) of choosing the region that gathers the
     most evidence for the shortest outline, and ``u > ½`` is that region. |∇u| is anisotropic. A mask needs
-    no more than a fixed few primal-dual steps, which also fixes the cost of a frame.
+    no more than a fixed few steps of `PrimalDual`, fused here, which also fixes the cost of a frame.
     """
     support = (evidence > 0).astype(np.float32)
     _primal_dual(evidence, outline_cost, support, _STEPS)

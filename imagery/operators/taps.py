@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from imagery._arrays import Array
-from imagery._compiled import inlined, kernel
+from imagery._compiled import kernel
 
 _GROUP = 4  # taps that one loop adds to the sum so far, or to the first tap
 _SEPARABLE = 2e-7  # of the largest entry: a product that was rounded to float32 still counts as one
 U = np.uint64
 
 
-@inlined
+@kernel
 def _add_up(source: Array, starts: Array, weights: Array, out: Array) -> None:
     """``out[j] = Σₖ weights[k] · source[starts[k] + j]``."""
     first, e = U(starts[0]), weights[0]
@@ -34,13 +34,17 @@ def _correlate(
     The rows in between are kept in a ring, each with the ends that wrap around.
     """
     planes, height, width = x.shape
-    top, left = places[0].min(), max(-places[1].min(), 0)
-    rows, pitch = places[0].max() - top + 1, left + width + max(places[1].max(), 0)
+    top = bottom = places[0, 0]
+    left = right = 0
+    for k in range(len(weights)):
+        top, bottom = min(top, places[0, k]), max(bottom, places[0, k])
+        left, right = max(left, -places[1, k]), max(right, places[1, k])
+    rows, pitch = bottom - top + 1, left + width + right
     ring, starts = np.empty(rows * pitch, x.dtype), np.empty(max(len(column), len(weights)), np.int64)
     for c in range(planes):
         slot, plane = 0, x[c].reshape(-1)
         for i in range(start - rows + 1, stop):
-            row, newest = ring[slot * pitch :], (i + top + rows - 1) % height
+            row, newest = ring[slot * pitch :], (i + bottom) % height
             for k in range(len(column)):
                 source = newest + down[k]
                 starts[k] = width * (source + height * (int(source < 0) - int(source >= height)))

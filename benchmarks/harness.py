@@ -92,12 +92,12 @@ def curves(name: str, panels: dict[tuple[str, str, str], dict[str, tuple[Any, An
     figure.savefig(result_path(name), dpi=80)
 
 
-def gray_frames(path: Path) -> np.ndarray:
-    """Decode a video as 8-bit gray frames."""
+def frames(path: Path, format: str = "rgb24") -> np.ndarray:
+    """Decode a video as 8-bit frames, in colour or ``"gray"``."""
     import av
 
     with av.open(str(path)) as container:
-        return np.array([frame.to_ndarray(format="gray") for frame in container.decode(video=0)])
+        return np.array([frame.to_ndarray(format=format) for frame in container.decode(video=0)])
 
 
 def resized(image: np.ndarray, height: int, width: int) -> np.ndarray:

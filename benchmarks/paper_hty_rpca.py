@@ -109,7 +109,7 @@ def table_1(data: Path) -> None:
 
 def table_2(data: Path) -> None:
     rng, sigma = np.random.default_rng(0), 1e-3
-    frames = harness.gray_frames(data / "video" / "lobby.mp4")[350:500]  # around the first light switch
+    frames = harness.frames(data / "video" / "lobby.mp4", "gray")[350:500]  # around the first light switch
     matrix = frames.reshape(len(frames), -1).T + sigma * rng.standard_normal((frames[0].size, len(frames)))
     observed = sample(matrix.shape, 0.8, rng)
     matrix, count = matrix * observed, observed.sum()

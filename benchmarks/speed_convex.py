@@ -86,8 +86,11 @@ def deblur_inpainting(data: Path) -> None:
     model = damaged(truth, make_mask(truth.shape, "random", 0.6))
     f, shape = model.data.astype(np.float32), truth.shape
     options = {"kernel": model.kernel, "weight": 1 / model.tau, "prior": "tv", "border": "periodic"}
-    error = above(model.objective, imagery.inpaint(f, ~model.known, **options, tol=3e-5).image)
-    mine = racing.ours(lambda: imagery.inpaint(f, ~model.known, **options), np.asarray, error)
+    error = above(model.objective, imagery.inpaint(f, ~model.known, **options, solver="ppa", tol=3e-5).image)
+    mine, by_fft = (
+        racing.ours(partial(imagery.inpaint, f, ~model.known, **options, solver=solver), np.asarray, error)
+        for solver in ("auto", "ppa")
+    )
     transfer, known = model.transfer.astype(np.complex64), model.known.ravel()
 
     def filtered(gain, x):
@@ -123,6 +126,7 @@ def deblur_inpainting(data: Path) -> None:
             "PyProximal with PyLops", racing.best_of(tuned, error, 200), error, 1e-3, first=200
         ),
         racing.to_accuracy("NumPy ADMM", racing.of_iterates(lambda: baselines.admm(model)), error, 1e-3),
+        replace(by_fft, name="Imagery's `ppa`, which a long kernel gets"),
     ]
     racing.standings("Deblur-inpainting (8.10) to 1e-3, 512²", mine, peers)
 
@@ -143,7 +147,7 @@ def cartoon_texture(data: Path) -> None:
 
 
 def rpca(data: Path) -> None:
-    frames = harness.gray_frames(data / "video" / "hall.mp4")[:200]
+    frames = harness.frames(data / "video" / "hall.mp4", "gray")[:200]
     frames = np.array([harness.resized(frame, 144, 176) for frame in frames])
     matrix = np.ascontiguousarray(frames.reshape(200, -1).T / 255)
     tau = 1 / np.sqrt(len(matrix))

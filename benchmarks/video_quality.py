@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import av
 import cv2
 import numpy as np
 
@@ -22,11 +21,6 @@ FOREGROUND, IGNORED = 255, 170
 NOISE_LEVELS = (5, 10)
 TREES_FRAME = 247
 LOBBY_SWITCHES = (slice(420, 470), slice(1055, 1105))
-
-
-def read(path: Path) -> np.ndarray:
-    with av.open(path) as container:
-        return np.array([frame.to_ndarray(format="rgb24") for frame in container.decode(video=0)])
 
 
 def f_measure(masks: np.ndarray, truth: np.ndarray) -> float:
@@ -83,7 +77,7 @@ def main() -> None:
 
     clean, robust = {}, {}
     for clip in LABELLED:
-        frames, truth = read(folder / f"{clip}.mp4"), np.load(folder / f"{clip}-truth.npz")["truth"]
+        frames, truth = harness.frames(folder / f"{clip}.mp4"), np.load(folder / f"{clip}-truth.npz")["truth"]
         truth[:FIRST_SCORED] = IGNORED
         clean[clip] = {name: f_measure(method(frames), truth) for name, method in methods.items()}
         robust[clip] = {"whole": clean[clip]["Imagery"]} | {
@@ -92,11 +86,11 @@ def main() -> None:
     score_table("Foreground F-measure", clean)
     score_table("F-measure with 30% of the pixels missing, and noise", robust)
 
-    frames, empty = read(folder / "hall.mp4"), harness.load(folder / "hall-background.png")
+    frames, empty = harness.frames(folder / "hall.mp4"), harness.load(folder / "hall-background.png")
     stills = {"Imagery": imagery.stream_background(frames).still, "median": np.median(frames, axis=0) / 255}
     harness.table("The still of hall", ["method", "PSNR"], [(n, psnr(empty, s)) for n, s in stills.items()])
 
-    trees, lobby = read(folder / "waving-trees.mp4"), read(folder / "lobby.mp4")
+    trees, lobby = harness.frames(folder / "waving-trees.mp4"), harness.frames(folder / "lobby.mp4")
     truth = 255 * (
         cv2.imread(str(folder / f"waving-trees-truth-{TREES_FRAME}.png"), cv2.IMREAD_GRAYSCALE) > 127
     )

@@ -22,7 +22,7 @@ class Entry:
     iterations: int
     seconds: float
     error: float
-    megabytes: float
+    megabytes: float | None
 
 
 def peak(call: Callable[[], object]) -> float:
@@ -88,7 +88,7 @@ def standings(title: str, mine: Entry, peers: Iterable[Entry]) -> None:
                 f"{entry.error:.1e}",
                 f"{entry.seconds:.3f}",
                 ratio,
-                round(entry.megabytes),
+                "" if entry.megabytes is None else round(entry.megabytes),
             )
 
     harness.table(

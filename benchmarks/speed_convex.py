@@ -57,15 +57,17 @@ def denoising_peers(noisy):
     }
 
 
-def denoising(data: Path) -> None:
-    def setting(truth):
-        noisy = add_noise(truth.astype(np.float32), "gaussian", 0.1)
-        best = imagery.denoise(noisy, weight=WEIGHT, tol=1e-6 if noisy.size < 10**6 else 1e-5).image
-        error = above(lambda x: WEIGHT * variation(x) + np.sum((x - noisy.astype(float)) ** 2) / 2, best)
-        return noisy, error, racing.ours(lambda: imagery.denoise(noisy, weight=WEIGHT), np.asarray, error)
+def denoising_setting(truth):
+    """The input, the measure of an answer's error, and our run."""
+    noisy = add_noise(truth.astype(np.float32), "gaussian", 0.1)
+    best = imagery.denoise(noisy, weight=WEIGHT, tol=1e-6 if noisy.size < 10**6 else 1e-5).image
+    error = above(lambda x: WEIGHT * variation(x) + np.sum((x - noisy.astype(float)) ** 2) / 2, best)
+    return noisy, error, racing.ours(lambda: imagery.denoise(noisy, weight=WEIGHT), np.asarray, error)
 
+
+def denoising(data: Path) -> None:
     truth = harness.load_set(data, "set12")["08"]
-    noisy, error, mine = setting(truth)
+    noisy, error, mine = denoising_setting(truth)
     peers, settings = [], {}
     for name, runs in denoising_peers(noisy).items():
         run = racing.best_of(runs, error, 120)
@@ -74,23 +76,27 @@ def denoising(data: Path) -> None:
     racing.standings("TV denoising to 1e-4, 512²", mine, peers)
 
     # The large image repeats the small one, so each peer needs the same count. The fastest one runs in full.
-    noisy, error, mine = setting(np.pad(truth, ((0, 3000 - 512), (0, 4000 - 512)), "symmetric"))
+    noisy, error, mine = denoising_setting(np.pad(truth, ((0, 3000 - 512), (0, 4000 - 512)), "symmetric"))
     runs = {name: runs[settings[name]] for name, runs in denoising_peers(noisy).items()}
     fastest = min(peers, key=lambda peer: peer.iterations * harness.timed(lambda: runs[peer.name](8))[1])
     peer = racing.at(fastest.name, runs[fastest.name], fastest.iterations, error)
     racing.standings("TV denoising to 1e-4, 12 megapixels: the fastest peer", mine, [peer])
 
 
-def deblur_inpainting(data: Path) -> None:
+def deblurring_setting(data: Path):
+    """The model, the measure of an answer's error, and our runs by default and by FFT."""
     truth = harness.load_set(data, "set12")["08"]
     model = damaged(truth, make_mask(truth.shape, "random", 0.6))
-    f, shape = model.data.astype(np.float32), truth.shape
     options = {"kernel": model.kernel, "weight": 1 / model.tau, "prior": "tv", "border": "periodic"}
-    error = above(model.objective, imagery.inpaint(f, ~model.known, **options, solver="ppa", tol=3e-5).image)
-    mine, by_fft = (
-        racing.ours(partial(imagery.inpaint, f, ~model.known, **options, solver=solver), np.asarray, error)
-        for solver in ("auto", "ppa")
-    )
+    restore = partial(imagery.inpaint, model.data.astype(np.float32), ~model.known, **options)
+    error = above(model.objective, restore(solver="ppa", tol=3e-5).image)
+    mine, by_fft = (racing.ours(partial(restore, solver=name), np.asarray, error) for name in ("auto", "ppa"))
+    return model, error, mine, replace(by_fft, name="Imagery's `ppa`, which a long kernel gets")
+
+
+def deblur_inpainting(data: Path) -> None:
+    model, error, mine, by_fft = deblurring_setting(data)
+    f, shape = model.data.astype(np.float32), model.data.shape
     transfer, known = model.transfer.astype(np.complex64), model.known.ravel()
 
     def filtered(gain, x):
@@ -126,7 +132,7 @@ def deblur_inpainting(data: Path) -> None:
             "PyProximal with PyLops", racing.best_of(tuned, error, 200), error, 1e-3, first=200
         ),
         racing.to_accuracy("NumPy ADMM", racing.of_iterates(lambda: baselines.admm(model)), error, 1e-3),
-        replace(by_fft, name="Imagery's `ppa`, which a long kernel gets"),
+        by_fft,
     ]
     racing.standings("Deblur-inpainting (8.10) to 1e-3, 512²", mine, peers)
 

@@ -6,7 +6,6 @@ and their masks are cleaned by a 5×5 median and a 5×5 closing. GSOC needs Open
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import cv2
 import numpy as np

@@ -68,14 +68,15 @@ def to_accuracy(name: str, run: Run, error: Error, target: float, first: int = 4
             count = max(low + 1, round(math.sqrt(max(low, high.iterations / 3) * high.iterations)))
 
 
-def ours(
-    call: Callable[[], object], answer: Callable[[object], np.ndarray], error: Error, repeats: int = 5
-) -> Entry:
-    """Time a whole call of the library, with its own checks, once it is compiled."""
-    call()
-    memory = peak(call)
-    result, seconds = harness.timed(call, repeats)
-    return Entry("Imagery", None, result.report.iterations, seconds, error(answer(result)), memory)
+def ours(call: Callable[[], object], answer: Callable[[object], np.ndarray], error: Error) -> Entry:
+    """Time a whole call of the library, with its own checks, once it is compiled.
+
+    A peer's run lasts seconds and evens out the host's stalls. So does the median of that many seconds' calls.
+    """
+    result, memory, times = call(), peak(call), []
+    while len(times) < 5 or sum(times) < 3:
+        times.append(harness.timed(call)[1])
+    return Entry("Imagery", None, result.report.iterations, np.median(times), error(answer(result)), memory)
 
 
 def standings(title: str, mine: Entry, peers: Iterable[Entry]) -> None:
@@ -86,7 +87,7 @@ def standings(title: str, mine: Entry, peers: Iterable[Entry]) -> None:
                 entry.name,
                 entry.iterations,
                 f"{entry.error:.1e}",
-                f"{entry.seconds:.3f}",
+                f"{entry.seconds:.3g}",
                 ratio,
                 "" if entry.megabytes is None else round(entry.megabytes),
             )

@@ -4,6 +4,7 @@ The multiplier must be feasible, and zero where the differences are: in the last
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from imagery._compiled import inlined, kernel
 from imagery._threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.observation import Observation
+from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
-from imagery.solvers.state import relative_residuals
+from imagery.solvers.state import State, relative_residuals
 
 
 @inlined
@@ -139,3 +141,49 @@ def residuals(
         sums * [penalty, penalty, 1 / (8 * penalty), 1 / (8 * penalty)]
     ).tolist()
     return relative_residuals(violation, size, imbalance, force, x.dtype)
+
+
+class CertifiedState(State):
+    """A state that holds only ``x`` and the multiplier, and measures itself by the passes above."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        observation: Observation,
+        prior: GroupNorm,
+        x: Array,
+        multiplier: Array,
+        penalty: float,
+    ) -> None:
+        self.problem, self._prior, self._penalty = problem, prior, penalty
+        self._observation, self._x, self._multiplier = observation, x, multiplier
+
+    @cached_property
+    def _objectives(self) -> tuple[float, float]:
+        return objectives(self._observation, self._prior, self._x, self._multiplier)
+
+    def block(self, index: int) -> Array:
+        if index == 0:
+            return self._x
+        gradient = self.problem.operators[0][0].apply(self._x)
+        return self._prior.prox(gradient - self._multiplier / self._penalty, 1 / self._penalty)
+
+    @property
+    def x(self) -> list[Array]:
+        return [self.block(0), self.block(1)]
+
+    @property
+    def multipliers(self) -> list[Array]:
+        return [self._multiplier]
+
+    @property
+    def objective(self) -> float:
+        return self._objectives[0]
+
+    @property
+    def residuals(self) -> Residuals:
+        return residuals(self._observation, self._prior, self._x, self._multiplier, self._penalty)
+
+    @property
+    def lower_bound(self) -> float:
+        return self._objectives[1]

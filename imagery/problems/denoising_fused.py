@@ -7,7 +7,7 @@ the plain method.
 """
 
 import math
-from functools import cache, cached_property
+from functools import cache
 from itertools import islice, pairwise
 
 import numpy as np
@@ -16,11 +16,10 @@ from imagery._arrays import Array, aligned_zeros
 from imagery._compiled import inlined, kernel
 from imagery._threads import band_edges, run_bands
 from imagery.functions import GroupNorm
-from imagery.problems import certificate
+from imagery.problems.certificate import CertifiedState
 from imagery.problems.observation import Observation
 from imagery.solvers import PrimalDual, Problem, State
 from imagery.solvers.methods.primal_dual import Sizes
-from imagery.solvers.report import Residuals
 from imagery.solvers.state import Advance
 
 _DEPTH = 10  # iterations per pass
@@ -157,50 +156,6 @@ def _sweep(
                     _dual_row(ahead, multiplier, shape, i - 1, sizes[t], isotropic, scratch)
 
 
-class _FusedState(State):
-    def __init__(
-        self,
-        problem: Problem,
-        observation: Observation,
-        prior: GroupNorm,
-        x: Array,
-        multiplier: Array,
-        penalty: float,
-    ) -> None:
-        self.problem, self._prior, self._penalty = problem, prior, penalty
-        self._observation, self._x, self._multiplier = observation, x, multiplier
-
-    @cached_property
-    def _objectives(self) -> tuple[float, float]:
-        return certificate.objectives(self._observation, self._prior, self._x, self._multiplier)
-
-    def block(self, index: int) -> Array:
-        if index == 0:
-            return self._x
-        gradient = self.problem.operators[0][0].apply(self._x)
-        return self._prior.prox(gradient - self._multiplier / self._penalty, 1 / self._penalty)
-
-    @property
-    def x(self) -> list[Array]:
-        return [self.block(0), self.block(1)]
-
-    @property
-    def multipliers(self) -> list[Array]:
-        return [self._multiplier]
-
-    @property
-    def objective(self) -> float:
-        return self._objectives[0]
-
-    @property
-    def residuals(self) -> Residuals:
-        return certificate.residuals(self._observation, self._prior, self._x, self._multiplier, self._penalty)
-
-    @property
-    def lower_bound(self) -> float:
-        return self._objectives[1]
-
-
 def fused_primal_dual(
     problem: Problem, method: PrimalDual, observation: Observation, prior: GroupNorm
 ) -> Advance:
@@ -240,6 +195,6 @@ def fused_primal_dual(
             point = spare()
             point[...] = carried
             sweep(point, [owed[0]._replace(relaxation=1.0)])
-        return _FusedState(problem, observation, prior, point[0], point[1:], penalty)
+        return CertifiedState(problem, observation, prior, point[0], point[1:], penalty)
 
     return advance

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from imagery._arrays import Array
+from imagery._arrays import Array, aligned_zeros
 from imagery.errors import ImageryError, ImageryWarning
 
 WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take; larger planes are cut into tiles
@@ -123,11 +123,12 @@ def to_planes(
         )
     low = 0.0 if keep_zero else low
     span = high - low or 1.0
-    planes = np.empty(stack.shape, dtype)
+    planes = aligned_zeros(stack.shape, dtype)
     exact = np.result_type(image.dtype, dtype)
     for plane, values in zip(planes, stack, strict=True):
         with np.errstate(invalid="ignore", over="ignore"):
-            np.divide(np.subtract(values, low, dtype=exact), span, out=plane, casting="same_kind")
+            shifted = np.subtract(values, low, dtype=exact, out=plane if exact == dtype else None)
+            np.divide(shifted, span, out=plane, casting="same_kind")
     if known is not None:
         planes *= known
     scale = full_scale(image.dtype)

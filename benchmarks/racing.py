@@ -2,13 +2,17 @@
 
 import math
 import tracemalloc
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
+from timeit import timeit
 
 import numpy as np
 
 import harness
+
+TURNS, TURN, SLOW = 7, 0.5, 15  # a turn lasts at least this many seconds; a slow run is timed only once
 
 Run = Callable[[int], np.ndarray]
 """Returns the answer after that many iterations."""
@@ -62,24 +66,36 @@ def to_accuracy(name: str, run: Run, error: Error, target: float, first: int = 4
         if high is None:
             count = min(most, math.ceil(count * min(3, max(1.1, (entry.error / target) ** 0.55))))
         elif high.iterations <= max(1.1 * low, low + 1):
-            high.seconds = min(high.seconds, harness.timed(lambda high=high: run(high.iterations))[1])
             return high
         else:
             count = max(low + 1, round(math.sqrt(max(low, high.iterations / 3) * high.iterations)))
 
 
 def ours(call: Callable[[], object], answer: Callable[[object], np.ndarray], error: Error) -> Entry:
-    """Time a whole call of the library, with its own checks, once it is compiled.
-
-    A peer's run lasts seconds and evens out the host's stalls. So does the median of that many seconds' calls.
-    """
-    result, memory, times = call(), peak(call), []
-    while len(times) < 5 or sum(times) < 3:
-        times.append(harness.timed(call)[1])
-    return Entry("Imagery", None, result.report.iterations, np.median(times), error(answer(result)), memory)
+    """A whole call of the library, with its own checks, once it is compiled."""
+    call()
+    result, seconds = harness.timed(call)
+    return Entry(
+        "Imagery", lambda _: call(), result.report.iterations, seconds, error(answer(result)), peak(call)
+    )
 
 
-def standings(title: str, mine: Entry, peers: Iterable[Entry]) -> None:
+def time_in_turns(entries: list[Entry]) -> None:
+    """Give each entry the median of several turns. The host's pace drifts, and so they all see the same one."""
+
+    def turn(entry):
+        calls = math.ceil(TURN / entry.seconds)
+        return timeit(partial(entry.run, entry.iterations), number=calls) / calls
+
+    quick = [entry for entry in entries if entry.seconds < SLOW]
+    turns = [[turn(entry) for entry in quick] for _ in range(TURNS)]
+    for entry, seconds in zip(quick, np.median(turns, axis=0), strict=True):
+        entry.seconds = seconds
+
+
+def standings(title: str, mine: Entry, peers: Sequence[Entry]) -> None:
+    time_in_turns([mine, *peers])
+
     def rows():
         for entry in (mine, *peers):
             ratio = "" if entry is mine else f"{entry.seconds / mine.seconds:.1f}×"

@@ -179,5 +179,7 @@ def rpca(data: Path) -> None:
         for name, run in (("pyrpca", pyrpca), ("SPORCO", sporco))
     ]
     racing.standings("RPCA to 1e-3, 25,344 × 200, the peers in float32 and cut short", mine, peers)
-    peer = racing.at("pyrpca", lambda most: rpca_pcp_ialm(matrix, tau, most, verbose=False)[0], 1000, error)
-    racing.standings("RPCA, each at its defaults", usual, [replace(peer, iterations="")])
+    peer = racing.at(
+        "pyrpca", lambda most: rpca_pcp_ialm(matrix, tau, most or 1000, verbose=False)[0], "", error
+    )
+    racing.standings("RPCA, each at its defaults", usual, [peer])

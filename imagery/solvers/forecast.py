@@ -3,7 +3,7 @@
 import math
 
 _USUAL_POWER, _LEAST_POWER = 3.0, 1.5
-_LONGEST = 6  # times the shortest interval: progress must still be seen to move
+_LONGEST = 120  # iterations: progress must still be seen to move
 
 
 class Forecast:
@@ -20,4 +20,4 @@ class Forecast:
             power = max(math.log(self.last[1] / error) / math.log(done / self.last[0]), _LEAST_POWER)
         self.last = done, error
         growth = min((error / max(self.tol, 1e-300)) ** (1 / power), 3.0)
-        return self.shortest * min(max(round(done * (growth - 1) / self.shortest), 1), _LONGEST)
+        return self.shortest * max(round(min(done * (growth - 1), _LONGEST) / self.shortest), 1)

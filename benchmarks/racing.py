@@ -81,7 +81,7 @@ def ours(call: Callable[[], object], answer: Callable[[object], np.ndarray], err
 
 
 def time_in_turns(entries: list[Entry]) -> None:
-    """Give each entry the median of several turns. The host's pace drifts, and so they all see the same one."""
+    """Give each entry the median of several turns. The host's pace drifts, and so all see the same one."""
 
     def turn(entry):
         calls = math.ceil(TURN / entry.seconds)

@@ -12,10 +12,11 @@ from imagery._arrays import Array
 from imagery._compiled import inlined, kernel
 from imagery._threads import run_bands
 from imagery.functions import GroupNorm
+from imagery.problems.fused_primal_dual import ImpliedState
 from imagery.problems.observation import Observation
 from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
-from imagery.solvers.state import State, relative_residuals
+from imagery.solvers.state import relative_residuals
 
 
 @inlined
@@ -108,6 +109,7 @@ def _residual_sums(
     violation = size = imbalance = force = 0.0
     for i in range(start, stop):
         lengths[:] = 0
+        row_violation = row_size = row_imbalance = row_force = x.dtype.type(0)
         for c in range(planes):
             _row_operators(x, multiplier, c, i, rows[c])
             for axis in range(2):
@@ -116,17 +118,21 @@ def _residual_sums(
                     total[j] += (rows[c, axis, j] - multiplier[axis, c, i, j] / penalty) ** 2
             for j in range(width):
                 q, error = rows[c, 2, j], x[c, i, j] - data[c, i, j]
-                imbalance += softness * (error - q) ** 2 if known is None or known[i, j] else q * q
-                force += q * q + 8 * (multiplier[0, c, i, j] ** 2 + multiplier[1, c, i, j] ** 2)
+                row_imbalance += softness * (error - q) ** 2 if known is None or known[i, j] else q * q
+                row_force += q * q + x.dtype.type(8) * (
+                    multiplier[0, c, i, j] ** 2 + multiplier[1, c, i, j] ** 2
+                )
         for c in range(planes):
             for axis in range(2):
                 total = lengths[axis % directions]
                 for j in range(width):
                     slope, scaled = rows[c, axis, j], multiplier[axis, c, i, j] / penalty
-                    violation += (
+                    row_violation += (
                         scaled + (slope - scaled) * radius / math.sqrt(max(total[j], radius**2))
                     ) ** 2
-                    size += slope * slope
+                    row_size += slope * slope
+        violation, size = violation + row_violation, size + row_size
+        imbalance, force = imbalance + row_imbalance, force + row_force
     return violation, size, imbalance, force
 
 
@@ -143,47 +149,25 @@ def residuals(
     return relative_residuals(violation, size, imbalance, force, x.dtype)
 
 
-class CertifiedState(State):
-    """A state that holds only ``x`` and the multiplier, and measures itself by the passes above."""
+class CertifiedState(ImpliedState):
+    """The state of a stack of ``x`` and the multiplier, measured by the passes above."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        observation: Observation,
-        prior: GroupNorm,
-        x: Array,
-        multiplier: Array,
-        penalty: float,
-    ) -> None:
-        self.problem, self._prior, self._penalty = problem, prior, penalty
-        self._observation, self._x, self._multiplier = observation, x, multiplier
+    def __init__(self, problem: Problem, observation: Observation, prior: GroupNorm, stack: Array) -> None:
+        super().__init__(problem, 0, stack[0], [stack[1:]])
+        self._measured = observation, prior, stack[0], stack[1:]
 
     @cached_property
     def _objectives(self) -> tuple[float, float]:
-        return objectives(self._observation, self._prior, self._x, self._multiplier)
-
-    def block(self, index: int) -> Array:
-        if index == 0:
-            return self._x
-        gradient = self.problem.operators[0][0].apply(self._x)
-        return self._prior.prox(gradient - self._multiplier / self._penalty, 1 / self._penalty)
-
-    @property
-    def x(self) -> list[Array]:
-        return [self.block(0), self.block(1)]
-
-    @property
-    def multipliers(self) -> list[Array]:
-        return [self._multiplier]
+        return objectives(*self._measured)
 
     @property
     def objective(self) -> float:
         return self._objectives[0]
 
     @property
-    def residuals(self) -> Residuals:
-        return residuals(self._observation, self._prior, self._x, self._multiplier, self._penalty)
-
-    @property
     def lower_bound(self) -> float:
         return self._objectives[1]
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return residuals(*self._measured, float(self.problem.penalty[0]))

@@ -6,17 +6,21 @@ With ``v = −x``, and ``g = 1/(1 + β₂)`` at the known pixels and 0 elsewhere
     λ₁ ← λ₁ + γ(clip(λ₁ − β₁∇v̄) − λ₁)        λ₂ ← λ₂ + γ(g·(λ₂ − β₂(Kv̄ + f)) − λ₂)
 """
 
+from functools import partial
+
 import numpy as np
 
-from imagery._arrays import Array
+from imagery._arrays import Array, aligned_zeros
 from imagery._compiled import kernel
 from imagery._threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.operators.taps import Taps
-from imagery.problems.fused_fields import ascend, clipping_limits, interleaved
+from imagery.problems.deblurring_measures import MeasuredState
+from imagery.problems.fused_fields import ascend, clipping_limits
+from imagery.problems.fused_primal_dual import advancing
 from imagery.problems.observation import Observation
-from imagery.solvers import PrimalDual, Problem, State
-from imagery.solvers.point import Workspace
+from imagery.solvers import PrimalDual, Problem
+from imagery.solvers.methods.primal_dual import Sizes
 from imagery.solvers.state import Advance
 
 
@@ -62,30 +66,32 @@ def _toward_data(
 def fused_primal_dual(
     problem: Problem, method: PrimalDual, observed: Observation, prior: GroupNorm, taps: Taps
 ) -> Advance:
-    space, data, sizes = Workspace(problem), observed.data, next(method.step_sizes(problem))
-    variables = method.start(space)
-    (v,), (field, multiplier) = variables.x.values, variables.multiplier.arrays()
-    # The plain step overwrites these before it reads them.
-    (ahead,), (_, blurred) = variables.new.values, variables.predicted.arrays()
+    assert problem.start is not None
+    data = observed.data
+    carried, scratch = (aligned_zeros((count, *data.shape), data.dtype) for count in (4, 2))
+    carried[0], (ahead, blurred) = problem.start[1], scratch
     blur, blur_adjoint = taps.band(data.dtype), taps.band(data.dtype, adjoint=True)
-    limits, isotropic = clipping_limits(prior, 1.0, data), len(prior.axes) == 2
-    step, gamma, *penalties = np.array([1 / sizes.proximal, sizes.relaxation, *method.H], data.dtype)
+    limits, isotropic, number = clipping_limits(prior, 1.0, data), len(prior.axes) == 2, data.dtype.type
+    first, second = method.H.astype(data.dtype)
 
-    def primal(start: int, stop: int) -> None:
+    def primal(
+        start: int, stop: int, v: Array, field: Array, multiplier: Array, step: float, gamma: float
+    ) -> None:
         blur_adjoint(start, stop, multiplier, ahead)
         _descend(start, stop, field, step, gamma, v, ahead)
 
-    def dual(start: int, stop: int) -> None:
+    def dual(start: int, stop: int, field: Array, multiplier: Array, gamma: float) -> None:
         blur(start, stop, ahead, blurred)
-        _toward_data(start, stop, blurred, data, observed.known, penalties[1], gamma, multiplier)
-        ascend(start, stop, field, limits, isotropic, ahead, penalties[0], gamma)
+        _toward_data(start, stop, blurred, data, observed.known, second, gamma, multiplier)
+        ascend(start, stop, field, limits, isotropic, ahead, first, gamma)
 
-    def iteration() -> None:
-        for half in (primal, dual):
-            run_bands(half, data.shape[1], work=4 * data.size)
+    def sweep(point: Array, steps: list[Sizes]) -> None:
+        """Move the stack of ``v``, ``λ₁`` and ``λ₂``."""
+        v, multipliers, work = point[0], (point[1:3], point[3]), point.size
+        for sizes in steps:
+            step, gamma = number(1 / sizes.proximal), number(sizes.relaxation)
+            run_bands(primal, data.shape[1], v, *multipliers, step, gamma, work=work)
+            run_bands(dual, data.shape[1], *multipliers, gamma, work=work)
 
-    def predict() -> State:
-        variables.x.refresh()
-        return method.predict(space, variables, sizes)
-
-    return interleaved(iteration, predict)
+    state_of = partial(MeasuredState, problem, observed, limits, 1 if isotropic else 2, scratch)
+    return advancing(carried, sweep, method.step_sizes(problem), state_of)

@@ -7,8 +7,8 @@ the plain method.
 """
 
 import math
-from functools import cache
-from itertools import islice, pairwise
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from imagery._compiled import inlined, kernel
 from imagery._threads import band_edges, run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.certificate import CertifiedState
+from imagery.problems.fused_primal_dual import advancing
 from imagery.problems.observation import Observation
-from imagery.solvers import PrimalDual, Problem, State
+from imagery.solvers import PrimalDual, Problem
 from imagery.solvers.methods.primal_dual import Sizes
 from imagery.solvers.state import Advance
 
@@ -163,13 +164,11 @@ def fused_primal_dual(
     data, penalty, isotropic = observation.data, float(method.H[0]), len(prior.axes) == 2
     carried, ahead = aligned_zeros((3, *data.shape), data.dtype), aligned_zeros((data.size + 1,), data.dtype)
     carried[0] = problem.start[0]
-    spare = cache(lambda: aligned_zeros(carried.shape, data.dtype))
     known = None if observation.known is None else observation.known.reshape(-1)
     height = data.shape[1]
     work = data.size * _DEPTH if height >= 4 * _DEPTH else 0
     edges = band_edges(height, work)
     depth = _DEPTH if len(edges) == 2 else max(1, min(_DEPTH, min(b - a for a, b in pairwise(edges)) // 2))
-    schedule, owed = method.step_sizes(problem), list[Sizes]()
 
     def sweep(point: Array, steps: list[Sizes]) -> None:
         """Move the stack of ``x`` and ``λ``."""
@@ -185,16 +184,6 @@ def fused_primal_dual(
             for seam in edges[1:-1]:
                 _sweep(seam, seam, *arrays, batch, isotropic)
 
-    def advance(count: int) -> State:
-        """The state is the last prediction. Unless that is unrelaxed, it is made on a copy and still owed."""
-        nonlocal owed
-        steps, point = [*owed, *islice(schedule, count)], carried
-        owed = [] if steps[-1].relaxation == 1 else [steps.pop()]
-        sweep(carried, steps)
-        if owed:
-            point = spare()
-            point[...] = carried
-            sweep(point, [owed[0]._replace(relaxation=1.0)])
-        return CertifiedState(problem, observation, prior, point[0], point[1:], penalty)
-
-    return advance
+    return advancing(
+        carried, sweep, method.step_sizes(problem), partial(CertifiedState, problem, observation, prior)
+    )

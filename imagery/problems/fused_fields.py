@@ -6,7 +6,6 @@ reflecting border, a field must be zero where the differences are.
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -22,28 +21,21 @@ Step = Callable[[list[Array]], None]
 """Moves the fields that `PPA` carries by one iteration."""
 
 
-def interleaved(step: Callable[[], None], predict: Callable[[], State]) -> Advance:
-    """Take the fused ``step``, and the plain method's ``predict`` where an iteration's state is wanted."""
-    owed = 0
-
-    def advance(count: int) -> State:
-        nonlocal owed  # a prediction leaves what the method carries as it is
-        for _ in range(owed + count - 1):
-            step()
-        owed = 1
-        return predict()
-
-    return advance
-
-
 def fused_ppa(problem: Problem, method: Method, make_step: Callable[[PPA], Step]) -> Advance | None:
+    """Take the fused step, and the plain one for each iteration whose state is wanted."""
     if not isinstance(method, PPA) or method.reverse or method.adaptive or method.growth_steps:
         return None
-    space = Workspace(problem)
+    space, step, owed = Workspace(problem), make_step(method), 0
     x1, x2, target = method.start(space)
-    return interleaved(
-        partial(make_step(method), target.arrays()), partial(method.predict, space, x1, x2, target, method.H)
-    )
+
+    def advance(count: int) -> State:
+        nonlocal owed  # the plain step predicts without moving the target
+        for _ in range(owed + count - 1):
+            step(target.arrays())
+        owed = 1
+        return method.predict(space, x1, x2, target, method.H)
+
+    return advance
 
 
 def clipping_limits(prior: GroupNorm, penalty: float, like: Array) -> Array:

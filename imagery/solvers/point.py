@@ -107,11 +107,11 @@ class Point:
         """Move to ``argmin θ(x) + proximal/2·‖x − point‖²``."""
         for subproblem, terms, value in zip(self.subproblems, point.parts, self.values, strict=True):
             subproblem.prox(terms, proximal, value)
-        self.refresh()
+        self._refresh()
 
     def set(self, x: Vector) -> None:
         self.x.set(x)
-        self.refresh()
+        self._refresh()
 
     def relax(self, prediction: Point, relaxation: float) -> None:
         """The relaxation step ``x ← x − γ(x − x̃)``, which needs no operator."""
@@ -157,8 +157,7 @@ class Point:
     def _arrays(self) -> list[Array]:
         return self.values + [image for images in self._images for image in images.values()]
 
-    def refresh(self) -> None:
-        """Bring ``image`` up to date with ``x``."""
+    def _refresh(self) -> None:
         for subproblem, value, images in zip(self.subproblems, self.values, self._images, strict=True):
             for row, operator in subproblem.general.items():
                 operator.apply_into(value, images[row])

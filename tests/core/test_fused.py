@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from imagery.operators.base import Identity
 from imagery.problems.cartoon_texture import CartoonTexture
 from imagery.problems.deblurring import Canvas, Deblurring
 from imagery.problems.denoising import Denoising
@@ -23,7 +24,7 @@ every_layout = pytest.mark.parametrize(
 )
 
 
-def iterates(model, fused, every, count):
+def iterates(model, fused, every, count, block=0):
     problem, seen = model.problem(model.fastest), []
     assert problem.shortcuts.fused(problem, model.fastest.resolved(problem))
     if not fused:
@@ -33,7 +34,7 @@ def iterates(model, fused, every, count):
         seen.append(
             (
                 type(state),
-                state.x[0].copy(),
+                state.x[block].copy(),
                 state.multipliers[0].copy(),
                 state.objective,
                 state.lower_bound,
@@ -95,7 +96,34 @@ def test_deblurring(shape, every, threads, method, isotropic, periodic, masked, 
         Canvas(observation, rng.random(np.minimum(shape[1:], (2, 3))), periodic), 0.02, isotropic
     )
     model.fastest = method
-    for fused, plain in zip(iterates(model, True, every, 15), iterates(model, False, every, 15), strict=True):
+    for fused, plain in zip(*(iterates(model, fused, every, 15, 1) for fused in (True, False)), strict=True):
+        assert fused[5] == pytest.approx(plain[5], rel=0.02, abs=1e-4)
         np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
         np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)
         assert fused[3] == pytest.approx(plain[3], rel=1e-4)
+
+
+def primal_residual(problem, blocks):
+    violation = size = 0
+    for row, penalty in enumerate(problem.penalty):
+        terms = [(A[row], x) for A, x in zip(problem.operators, blocks, strict=True) if row in A]
+        violation += penalty * np.sum(sum(A.apply(x) for A, x in terms) ** 2)
+        size += penalty * sum(np.sum(A.apply(x) ** 2) for A, x in terms if not isinstance(A, Identity))
+    return np.sqrt(violation / size)
+
+
+@pytest.mark.parametrize("kernel", [None, np.ones((2, 3))])
+def test_the_primal_residual_is_that_of_the_slacks_which_a_state_implies(kernel, rng):
+    observation = Observation(rng.random((2, 9, 11)))
+    model = (
+        Denoising(observation, 0.1)
+        if kernel is None
+        else Deblurring(Canvas(observation, kernel, False), 0.02)
+    )
+    problem = model.problem(model.fastest)
+    early = []
+    solve(problem, model.fastest, max_iter=5, check_every=5, callback=early.append)
+    assert early[0].residuals.primal == pytest.approx(primal_residual(problem, early[0].x))
+    found = solve(problem, model.fastest, tol=1e-7)
+    assert found.report.converged
+    assert primal_residual(problem, found.x) < 1e-4

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 from imagery.errors import require
 from imagery.solvers.methods.base import Method
-from imagery.solvers.point import Point, Workspace
+from imagery.solvers.point import Workspace
 from imagery.solvers.problem import Problem
 from imagery.solvers.state import Prediction
 from imagery.solvers.vector import Vector
@@ -25,16 +25,6 @@ class Sizes(NamedTuple):
     theta: float
     growth: float
     relaxation: float
-
-
-class Variables(NamedTuple):
-    """The carried ``x`` and ``multiplier``, their predictions, and the slack blocks."""
-
-    x: Point
-    multiplier: Vector
-    new: Point
-    predicted: Vector
-    slack: Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,33 +93,27 @@ class PrimalDual(Method):
             yield Sizes(proximal, theta, growth, 1.0 if unrelaxed else self.relaxation)
             proximal /= theta
 
-    def start(self, space: Workspace) -> Variables:
+    def iterate(self, space: Workspace) -> Iterator[Prediction]:
         primal, slacks = _split(space.problem)
-        x, new = space.point(primal), space.point(primal)
-        return Variables(x, space.multiplier(), new, space.multiplier(), space.point(slacks))
-
-    def predict(self, space: Workspace, variables: Variables, sizes: Sizes) -> Prediction:
-        (x, multiplier, new, predicted, slack), H = variables, sizes.growth * self.H
+        x, new, slack = space.point(primal), space.point(primal), space.point(slacks)
+        multiplier, predicted = space.multiplier(), space.multiplier()
 
         def dual_step(image: Vector) -> None:
             target = space.b - image + multiplier / H
             slack.minimise(target, H)
             predicted.set(H * (target - slack.image))
 
-        if self.reverse:
-            dual_step(x.image)
-            new.linearised_step(x, 2 * predicted - multiplier, sizes.proximal)
-        else:
-            new.linearised_step(x, multiplier, sizes.proximal)
-            dual_step(new.image + sizes.theta * (new.image - x.image))
-        return Prediction(space, [new, slack], predicted, self.H, [x.x, slack.x, multiplier])
-
-    def iterate(self, space: Workspace) -> Iterator[Prediction]:
-        x, multiplier, new, predicted, _ = variables = self.start(space)
-        for sizes in self.step_sizes(space.problem):
-            yield self.predict(space, variables, sizes)
-            x.relax(new, sizes.relaxation)
-            multiplier.set(multiplier - sizes.relaxation * (multiplier - predicted))
+        for proximal, theta, growth, gamma in self.step_sizes(space.problem):
+            H = growth * self.H
+            if self.reverse:
+                dual_step(x.image)
+                new.linearised_step(x, 2 * predicted - multiplier, proximal)
+            else:
+                new.linearised_step(x, multiplier, proximal)
+                dual_step(new.image + theta * (new.image - x.image))
+            yield Prediction(space, [new, slack], predicted, self.H, [x.x, slack.x, multiplier])
+            x.relax(new, gamma)
+            multiplier.set(multiplier - gamma * (multiplier - predicted))
 
 
 def _split(problem: Problem) -> tuple[list[int], list[int]]:

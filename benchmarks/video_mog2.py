@@ -19,14 +19,16 @@ def main(video: Path, folder: Path) -> None:
         av.open(folder / "foreground.mp4", "w") as foregrounds,
     ):
         stream = source.streams.video[0]
-        stream.thread_type = "AUTO"
+        decoder = stream.codec_context
+        decoder.thread_type = "AUTO"
         options = {"crf": "19", "preset": "veryfast", "bf": "0"}
         encoders = [
             container.add_stream("libx264", stream.average_rate, options)
             for container in (backgrounds, foregrounds)
         ]
         for encoder in encoders:
-            encoder.width, encoder.height, encoder.thread_type = stream.width, stream.height, "FRAME"
+            codec = encoder.codec_context
+            codec.width, codec.height, codec.thread_type = decoder.width, decoder.height, "FRAME"
         for number, decoded in enumerate(source.decode(stream)):
             frame = decoded.to_ndarray(format="bgr24")
             _, mask = cv2.threshold(subtractor.apply(frame), 200, 255, cv2.THRESH_BINARY)

@@ -18,7 +18,8 @@ RATE = 25
 def enlarge(source: Path, target: Path, frames: int) -> None:
     with av.open(source) as clip, av.open(target, "w") as container:
         stream = container.add_stream("libx264", RATE, {"crf": "20", "preset": "veryfast"})
-        stream.width, stream.height, stream.thread_type = 1920, 1080, "FRAME"
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.thread_type = 1920, 1080, "FRAME"
         for frame in islice(clip.decode(video=0), frames):
             container.mux(stream.encode(frame.reformat(1920, 1080, "yuv420p", interpolation="BICUBIC")))
         container.mux(stream.encode())

@@ -48,7 +48,8 @@ def main() -> None:
     parser.add_argument("output", type=Path)
     with parser.parse_args().output.open("wb") as file, av.open(file, "w", format="mp4") as container:
         stream = container.add_stream("libx264", RATE, {"crf": "19", "preset": "slow", "threads": "1"})
-        stream.width, stream.height, stream.pix_fmt = WIDTH, HEIGHT, "yuv420p"
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = WIDTH, HEIGHT, "yuv420p"
         for frame in make_frames():
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="rgb24")))
         container.mux(stream.encode())

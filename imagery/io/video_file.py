@@ -22,6 +22,8 @@ _FRAMES_TO_VERIFY = 8
 _SKIPPABLE = {"h264", "hevc", "vp8", "vp9", "av1", "mpeg4", "mjpeg", "prores", "rawvideo", "ffv1"}
 _TEXT_AS_VIDEO = {"ansi", "bintext", "idf", "xbin"}
 _NO_TIME = np.iinfo(np.int64).min
+# A tag that is not UTF-8 must not stop the reading. PyAV has to be told so up to version 18, and not after.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 class VideoFile:
@@ -36,7 +38,7 @@ class VideoFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         with self._open() as stream:
-            check_pixels(path, stream.height or 1, stream.width or 1)
+            check_pixels(path, stream.codec_context.height or 1, stream.codec_context.width or 1)
             opening = list(islice(_decode(stream, _packets(stream)), _FRAMES_TO_VERIFY))
             if not opening:
                 raise ImageryError(f"{path}: none of its frames can be decoded; copy or export it again")
@@ -115,7 +117,7 @@ class VideoFile:
         with self._path.open("rb") as file:
             try:
                 options = {"protocol_whitelist": "none"}  # nor does a playlist lead anywhere else
-                container = av.open(file, "r", container_options=options, metadata_errors="replace")
+                container = av.open(file, "r", container_options=options, **_ANY_TAGS)
             except (av.FFmpegError, OSError) as error:
                 raise _not_a_video(self._path) from error
             with container:
@@ -123,10 +125,10 @@ class VideoFile:
                 streams = [stream for stream in container.streams.video if not stream.disposition & cover]
                 if not streams and container.streams.audio:
                     raise ImageryError(f"{self._path}: has sound only and no picture; give a video")
-                if not streams or not streams[0].codec_context or streams[0].name in _TEXT_AS_VIDEO:
+                decoder = streams[0].codec_context if streams else None
+                if not decoder or decoder.name in _TEXT_AS_VIDEO:
                     raise _not_a_video(self._path)
-                streams[0].thread_type = "AUTO"
-                streams[0].thread_count = codec_threads()
+                decoder.thread_type, decoder.thread_count = "AUTO", codec_threads()
                 yield streams[0]
 
 

@@ -71,13 +71,14 @@ def mask_writer(folder: Path) -> Callable[[Array], None]:
 def _add_stream(container: Any, shape: Shape, playback: Playback) -> Any:
     rate = (playback.count / (int(playback.ticks[-1]) * playback.tick)).limit_denominator(1001)
     stream = container.add_stream("libx264", rate or 1, _ENCODER)
-    stream.height, stream.width = (side + side % 2 for side in shape[:2])
-    stream.pix_fmt = "yuv420p"
-    stream.time_base = stream.codec_context.time_base = playback.tick
-    stream.codec_context.sample_aspect_ratio = playback.aspect
+    encoder = stream.codec_context
+    encoder.height, encoder.width = (side + side % 2 for side in shape[:2])
+    encoder.pix_fmt = "yuv420p"
+    stream.time_base = encoder.time_base = playback.tick
+    encoder.sample_aspect_ratio = playback.aspect
     for name, value in playback.colours.items():
-        setattr(stream.codec_context, name, value)
-    stream.thread_type, stream.thread_count = "FRAME", codec_threads()
+        setattr(encoder, name, value)
+    encoder.thread_type, encoder.thread_count = "FRAME", codec_threads()
     return stream
 
 

@@ -52,10 +52,11 @@ def encode(
     """Write ``frames`` at ``times``, in milliseconds, or else 25 to the second."""
     with open(path, "wb") as file, av.open(file, "w", **muxing) as container:  # noqa: PTH123
         stream = container.add_stream(codec, 25, options or {})
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt, stream.bit_rate = pixels, 2_000_000
+        encoder = stream.codec_context
+        encoder.height, encoder.width = frames[0].shape[:2]
+        encoder.pix_fmt, encoder.bit_rate = pixels, 2_000_000
         if times is not None:
-            stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
+            stream.time_base = encoder.time_base = Fraction(1, 1000)
         if prepare:
             prepare(stream)
         for index, array in enumerate(frames):

@@ -187,13 +187,24 @@ def test_odd_sizes_stay_exact_and_the_videos_suit_a_browser(imagery):
     assert f_measure(load_masks(OUT), video.truth) > 0.97
     for path in OUT.glob("*.mp4"):
         with av.open(path) as container:
-            stream = container.streams.video[0]
-            assert (stream.name, stream.pix_fmt, stream.height, stream.width) == ("h264", "yuv420p", 46, 68)
+            codec = container.streams.video[0].codec_context
+            assert (codec.name, codec.pix_fmt, codec.height, codec.width) == ("h264", "yuv420p", 46, 68)
             assert container.duration / av.time_base == pytest.approx(12 / 25)
         assert path.read_bytes().index(b"moov") < path.read_bytes().index(b"mdat")
     foreground = decode(OUT / "foreground.mp4")[0][:, :45, :67] / 255
     assert np.median(foreground[video.truth], axis=0) == pytest.approx([0.95, 0.1, 0.1], abs=0.04)
     assert np.median(foreground[~video.truth]) < 0.01
+
+
+def test_tags_that_are_not_utf8_are_no_obstacle(imagery, planted):
+    def label(stream):
+        stream.metadata["title"] = stream.container.metadata["title"] = "the-cafe"
+
+    path = encode(Path("a.avi"), planted.bytes, "mpeg4", prepare=label)
+    assert path.read_bytes().count(b"the-cafe") == 2
+    path.write_bytes(path.read_bytes().replace(b"the-cafe", "the-café".encode("latin-1")))
+    assert imagery("bgextract a.avi -o out").status == 0
+    assert len(load_masks(OUT)) == len(planted.bytes)
 
 
 def test_the_shape_of_the_pixels_is_kept(imagery, planted):

@@ -45,7 +45,8 @@ def video_writer(path: Path, shape: Shape, playback: Playback) -> Iterator[Calla
                 container.mux(packet)
 
         def write(pixels: Array) -> None:
-            frame = av.VideoFrame.from_numpy_buffer(_as_yuv(pixels), format="yuv420p")
+            # from_numpy_buffer would spare a copy, but up to PyAV 18.0 it loses the colours at some sizes.
+            frame = av.VideoFrame.from_ndarray(_as_yuv(pixels), format="yuv420p")
             frame.pts, frame.time_base = int(ticks[next(places)]), playback.tick
             encode(frame)
 

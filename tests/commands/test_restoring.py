@@ -60,8 +60,8 @@ def test_depth_and_range_do_not_change_the_result(imagery):
     levels = np.asarray(Image.open("a.png"))
     versions = {
         "8.png": (levels, 255),
-        "16.png": (levels * np.uint16(257), 65535),
-        "12.tif": (levels * np.uint16(16), 255 * 16),
+        "16.png": (levels.astype(np.uint16) * 257, 65535),
+        "12.tif": (levels.astype(np.uint16) * 16, 255 * 16),
         "1.tif": (levels / np.float32(255), 1),
         "255.tif": (levels.astype(np.float32), 255),
         "64.npy": (levels.astype(np.int64), 255),

@@ -1,6 +1,7 @@
 """Timing a peer to a given accuracy."""
 
 import math
+import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -84,6 +85,7 @@ def time_in_turns(entries: list[Entry]) -> None:
     """Give each entry the median of several turns. The host's pace drifts, and so all see the same one."""
 
     def turn(entry):
+        time.sleep(0.3)  # lets the BLAS threads of the last entry stop spinning
         calls = math.ceil(TURN / entry.seconds)
         return timeit(partial(entry.run, entry.iterations), number=calls) / calls
 

@@ -26,7 +26,7 @@ class Blur(Operator):
     def __init__(self, kernel: ArrayLike, shape: Shape) -> None:
         self.in_shape = self.out_shape = tuple(shape)
         self.taps = Taps(normalised_kernel(kernel, self.in_shape))
-        self._direct = self.taps.count <= _MOST_TAPS
+        self.direct = self.taps.count <= _MOST_TAPS
 
     @cached_property
     def transfer(self) -> Array:
@@ -47,7 +47,7 @@ class Blur(Operator):
         return 1.0 if self.taps.psf.min() >= 0 else float(np.abs(self.transfer).max())
 
     def _filter(self, x: Array, out: Array, adjoint: bool) -> None:
-        if self._direct:
+        if self.direct:
             planes = [array.reshape(-1, *self.in_shape[-2:]) for array in (x, out)]
             run_bands(self.taps.band(x.dtype, adjoint=adjoint), x.shape[-2], *planes, work=2 * x.size)
         else:

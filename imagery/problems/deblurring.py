@@ -119,7 +119,7 @@ class Deblurring(Model):
         observed, prior = self.canvas.observation, cast(GroupNorm, problem.functions[0])
         if (blur := self._fusable_blur()) is None:
             return None
-        if isinstance(method, PrimalDual) and not method.reverse:
+        if isinstance(method, PrimalDual) and not method.reverse and blur.direct:
             return fused_primal_dual(problem, method, observed, prior, blur.taps)
         return fused_ppa(problem, method, partial(deblurring_step, problem, observed, prior))
 

@@ -127,3 +127,9 @@ def test_the_primal_residual_is_that_of_the_slacks_which_a_state_implies(kernel,
     found = solve(problem, model.fastest, tol=1e-7)
     assert found.report.converged
     assert primal_residual(problem, found.x) < 1e-4
+
+
+def test_a_kernel_that_blurs_by_fft_is_not_summed_tap_by_tap(rng):
+    model = Deblurring(Canvas(Observation(rng.random((1, 20, 20))), rng.random((15, 15)), True), 0.02)
+    problem = model.problem(PrimalDual())
+    assert problem.shortcuts.fused(problem, PrimalDual().resolved(problem)) is None

@@ -102,7 +102,7 @@ class Clip:
 
 def _holds_counts(image: Array) -> bool:
     """Whether a wide integer type is far from filled, as it also is by a black image."""
-    return image.dtype.kind in "iu" and underfills(np.maximum(image, 1))
+    return image.dtype.kind in "iu" and image.itemsize >= 4 and underfills(np.maximum(image, 1))
 
 
 def _in_usual_type(image: Array, counts: bool) -> Array:

@@ -117,10 +117,8 @@ def deblur(
     """
     limits, pixels = Solver(solver, tol, max_iter), as_image(image)
     _check_strengths(pixels, weight, sigma)
-    psf, noise = (
-        real_array(kernel, "the kernel"),
-        noise or "gaussian",
-    )  # refuses None, which means no blur below
+    psf = real_array(kernel, "the kernel")  # refuses None, which means no blur below
+    noise = noise or "gaussian"
     return _restore(pixels, None, psf, weight, prior, noise, sigma, isotropic, border, limits, progress)
 
 

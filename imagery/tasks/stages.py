@@ -119,8 +119,12 @@ class Stages:
     def _in_tiles(
         self, observed: Observation, weight: float, sigma: float | None, progress: Progress | None
     ) -> Array:
-        fused = self.kernel is None and sigma is None and observed.noise == "gaussian"
-        footprint = 70 if self.prior == "tgv" else 30 if not fused else 5 if observed.known is None else 8
+        if self.prior == "tgv":
+            footprint = 70
+        elif self.kernel is None and sigma is None and observed.noise == "gaussian":  # the fused step
+            footprint = 5 if observed.known is None else 8
+        else:
+            footprint = 30
         margin = _MARGIN + (0 if self.kernel is None else max(self.kernel.shape))
 
         def solve(window: Window, progress: Progress | None) -> Array:

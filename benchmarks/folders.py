@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image
 
 from harness import load_set, parser, run_measured, script, table
-from imagery.io.picture import quantize
-from imagery.tasks.degradation import add_noise
+from imagery.io.images.picture import quantize
+from imagery.restoration.degradation import add_noise
 
 CASES = (("colour", 256), ("set12", 256), ("set12", 128))
 

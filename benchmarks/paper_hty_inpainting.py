@@ -13,8 +13,8 @@ from imagery.functions import GroupNorm, SquaredDistance, Zero
 from imagery.io.kernels import read_kernel
 from imagery.metrics import relative_error, snr
 from imagery.operators import Blur, Gradient
+from imagery.restoration.degradation import make_mask
 from imagery.solvers import ADMM, HTY, Block, Problem, solve
-from imagery.tasks.degradation import make_mask
 
 # Iterations, relative error in %, SNR and objective.
 TABLE_3 = {

@@ -11,7 +11,7 @@ from skimage import restoration
 import harness
 import imagery
 from imagery import metrics
-from imagery.tasks.degradation import add_noise, blur, sharp_part
+from imagery.restoration.degradation import add_noise, blur, sharp_part
 from synthetic import cartoon_and_texture
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import imagery
 from harness import load, load_set, parser, table, timed
 from imagery.metrics import psnr
-from imagery.tasks.degradation import add_noise
+from imagery.restoration.degradation import add_noise
 
 
 def against_bm3d(truth, sigma, seed):

@@ -10,7 +10,7 @@ from skimage.restoration import inpaint_biharmonic
 import imagery
 from harness import load_set, parser, table, timed
 from imagery.metrics import psnr
-from imagery.tasks.degradation import degrade
+from imagery.restoration.degradation import degrade
 
 MASKS = ("random", "text", "scratches")
 

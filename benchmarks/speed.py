@@ -14,7 +14,7 @@ import speed_commands
 import speed_convex
 import speed_floors
 from imagery.metrics import psnr
-from imagery.tasks.degradation import add_noise, degrade
+from imagery.restoration.degradation import add_noise, degrade
 
 
 def nonlocal_jobs(data: Path) -> None:

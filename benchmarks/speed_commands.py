@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 import harness
-from imagery.tasks.degradation import add_noise, make_mask
+from imagery.restoration.degradation import add_noise, make_mask
 
 PEER = """
 import sys

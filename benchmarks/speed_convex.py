@@ -19,7 +19,7 @@ import baselines
 import harness
 import imagery
 import racing
-from imagery.tasks.degradation import add_noise, make_mask
+from imagery.restoration.degradation import add_noise, make_mask
 from paper_hty_inpainting import damaged
 
 WEIGHT, RADIUS = 0.1, 0.085

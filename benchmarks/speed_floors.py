@@ -7,10 +7,10 @@ import numpy as np
 
 import harness
 import imagery
-from imagery._threads import run_bands
+from imagery._runtime.threads import run_bands
 from imagery.io.kernels import read_kernel
 from imagery.operators import transforms
-from imagery.tasks.degradation import add_noise
+from imagery.restoration.degradation import add_noise
 
 ROUNDS = 9
 

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from imagery.background.interface import extract_background, stream_background
+    from imagery.background.rpca import rpca
     from imagery.errors import ImageryError, ImageryWarning
+    from imagery.restoration.decomposition import decompose
+    from imagery.restoration.interface import deblur, denoise, inpaint
     from imagery.solvers.report import Report
-    from imagery.tasks.background import extract_background, stream_background
-    from imagery.tasks.decomposition import decompose
-    from imagery.tasks.low_rank import rpca
-    from imagery.tasks.restoration import deblur, denoise, inpaint
 
 _HOMES = {
     "ImageryError": "errors",
     "ImageryWarning": "errors",
     "Report": "solvers.report",
-    "deblur": "tasks.restoration",
-    "decompose": "tasks.decomposition",
-    "denoise": "tasks.restoration",
-    "extract_background": "tasks.background",
-    "inpaint": "tasks.restoration",
-    "rpca": "tasks.low_rank",
-    "stream_background": "tasks.background",
+    "deblur": "restoration.interface",
+    "decompose": "restoration.decomposition",
+    "denoise": "restoration.interface",
+    "extract_background": "background.interface",
+    "inpaint": "restoration.interface",
+    "rpca": "background.rpca",
+    "stream_background": "background.interface",
 }
 _MODULES = ("functions", "metrics", "operators", "solvers")
 

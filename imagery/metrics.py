@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._arrays import Array
+from imagery._runtime.arrays import Array
+from imagery._runtime.values import as_float, check_scale
 from imagery.errors import ImageryError, require
-from imagery.tasks.planes import as_float, check_scale
 
 __all__ = ["psnr", "relative_error", "snr", "ssim"]
 

@@ -13,7 +13,7 @@ import av
 import numpy as np
 from skimage import data, transform
 
-from imagery._arrays import Array
+from imagery._runtime.arrays import Array
 
 HEIGHT, WIDTH, FRAMES, RATE = 200, 300, 100, 25
 

@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
+from imagery.io.images.picture import quantize
 from imagery.io.kernels import read_kernel
-from imagery.io.picture import quantize
-from imagery.tasks.degradation import add_noise, blur, make_mask
+from imagery.restoration.degradation import add_noise, blur, make_mask
 
 FOLDER = Path(__file__).resolve().parents[1] / "data"
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from imagery.batch.image_work import ImageWork
+from imagery.batch.images.work import ImageWork
 from imagery.batch.jobs import Job
 from imagery.batch.planning import Layout, plan_images
 from imagery.errors import ImageryError

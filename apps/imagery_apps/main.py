@@ -16,19 +16,7 @@ from imagery.errors import OptionError
 from imagery_apps import console
 from imagery_apps.options import Version, expand_groups
 
-# Each command is the function of that name in a module of this package.
-_COMMANDS = {
-    "denoise": "restore",
-    "deblur": "restore",
-    "inpaint": "restore",
-    "decompose": "restore",
-    "bgextract": "bgextract",
-    "degrade": "experiments",
-    "compare": "experiments",
-    "solvers": "research",
-    "compare-solvers": "research",
-    "demo": "demo",
-}
+_COMMANDS = "denoise deblur inpaint decompose bgextract degrade compare solvers compare-solvers demo"
 
 
 def imagery() -> int:
@@ -90,8 +78,9 @@ def _application(program: str | None, arguments: Sequence[str]) -> typer.Typer:
     if program is None:
         application.callback()(_overview)
     called = program or next(iter(arguments), "")
-    for name in [called] if called in _COMMANDS else _COMMANDS:
-        function = getattr(import_module(f"imagery_apps.{_COMMANDS[name]}"), name.replace("-", "_"))
+    for name in [called] if called in _COMMANDS.split() else _COMMANDS.split():
+        module = name.replace("-", "_")
+        function = getattr(import_module(f"imagery_apps.commands.{module}"), module)
         application.command(name)(expand_groups(function))
     return application
 

@@ -6,7 +6,7 @@ A command takes single options through the annotated types here, and whole group
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -132,6 +132,22 @@ class Solving:
     solver: Solver = "auto"
     tol: Tol = None
     max_iter: MaxIter = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is known of the noise, and how strongly to smooth."""
+
+    noise: NoiseOption = None
+    sigma: Sigma = None
+    weight: Weight = None
+    anisotropic: Anisotropic = False
+
+    def keywords(self, prior: Prior, solving: Solving) -> dict[str, Any]:
+        """The keywords of a restoration task."""
+        noise = {"noise": str(self.noise)} if self.noise else {}
+        shared = {"sigma": self.sigma, "weight": self.weight, "isotropic": not self.anisotropic}
+        return {"prior": str(prior), **noise, **shared, **asdict(solving)}
 
 
 @dataclass(frozen=True)

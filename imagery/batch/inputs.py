@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imagery.errors import ImageryError
-from imagery.io.formats import looks_like_image
+from imagery.io.images.formats import looks_like_image
 
 RESULT_ENDINGS = ("_denoised", "_deblurred", "_inpainted", "_cartoon", "_texture", "_degraded")
 MASK_ENDINGS = ("_mask", "-mask", ".mask")

@@ -11,7 +11,7 @@ from imagery.batch.inputs import MASK_ENDINGS, PLOT_ENDING, RESULT_ENDINGS, Sour
 from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
 from imagery.errors import ImageryError, require
-from imagery.io.formats import SUFFIXES, format_for, sniff
+from imagery.io.images.formats import SUFFIXES, format_for, sniff
 
 _OURS = (*RESULT_ENDINGS, *MASK_ENDINGS, PLOT_ENDING)
 

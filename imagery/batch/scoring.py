@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from imagery import metrics
-from imagery._arrays import Array
+from imagery._runtime.arrays import Array
 from imagery.batch.jobs import Findings, Job
 from imagery.errors import ImageryError
-from imagery.io.images import page_sizes, read_pages
-from imagery.io.picture import Picture, like, white_level
+from imagery.io.images.files import page_sizes, read_pages
+from imagery.io.images.picture import Picture, like, white_level
 
 Scores = dict[str, float]
 

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from imagery._arrays import Array
-from imagery._compiled import kernel
-from imagery._threads import run_bands, serial_blas
+from imagery._runtime.arrays import Array
+from imagery._runtime.compiled import kernel
+from imagery._runtime.threads import run_bands, serial_blas
 from imagery.errors import ImageryError
 from imagery.functions.base import Function, checked_weight
 

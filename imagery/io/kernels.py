@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from imagery._arrays import Array
-from imagery._psf import normalised_kernel
+from imagery._runtime.arrays import Array
+from imagery._runtime.psf import normalised_kernel
+from imagery._runtime.values import as_float
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.blur_forms import BLUR_FORMS, SHAPE_ARGUMENTS
-from imagery.io.formats import SUFFIXES, sniff
-from imagery.io.images import read_image
+from imagery.io.images.files import read_image
+from imagery.io.images.formats import SUFFIXES, sniff
 from imagery.io.tables import read_table
-from imagery.tasks.planes import as_float
 
 _LARGEST_SIDE = 1001
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from PIL import ImageColor
 
-from imagery._arrays import Array, Shape
+from imagery._runtime.arrays import Array, Shape
 from imagery.errors import ImageryError, ImageryWarning, OptionError
-from imagery.io.images import read_image
-from imagery.io.picture import Picture, quantize, white_level
+from imagery.io.images.files import read_image
+from imagery.io.images.picture import Picture, quantize, white_level
 
 Colour = tuple[int, int, int]
 

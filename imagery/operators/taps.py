@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from imagery._arrays import Array
-from imagery._compiled import kernel
+from imagery._runtime.arrays import Array
+from imagery._runtime.compiled import kernel
 
 _GROUP = 4  # taps that one loop adds to the sum so far, or to the first tap
 _SEPARABLE = 2e-7  # of the largest entry: a product that was rounded to float32 still counts as one

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from imagery._arrays import Array
+from imagery._runtime.arrays import Array
+from imagery._runtime.values import as_float
 from imagery.io.atomic import atomic_path
-from imagery.io.picture import white_level
-from imagery.tasks.planes import as_float
+from imagery.io.images.picture import white_level
 
 _LONGEST_SHOWN = 1200
 _FONT = "DejaVu Sans"

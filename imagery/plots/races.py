@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from imagery.plots.figures import as_plain_text, new_figure
-from imagery.tasks.comparison import Lap
+from imagery.restoration.comparison import Lap
 
 
 def race_figure(laps: Sequence[Lap], title: str, snr_label: str) -> Figure:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from imagery._arrays import Array, Shape
+from imagery._runtime.arrays import Array, Shape
 from imagery.functions import L1, Function, KnownValues, KullbackLeibler, SquaredDistance
 
 Fidelity = Literal["exact", "gaussian", "impulse", "poisson"]

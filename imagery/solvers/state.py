@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imagery._arrays import Array
+from imagery._runtime.arrays import Array
 from imagery.solvers.point import Point, Workspace
 from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals

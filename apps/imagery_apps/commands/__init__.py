@@ -1,0 +1,1 @@
+"""A file for each command, with the function of its name."""

@@ -1,0 +1,40 @@
+"""The command ``deblur``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from imagery_apps.options import (
+    BLUR_OPTION,
+    Border,
+    BorderOption,
+    Files,
+    Images,
+    Model,
+    Prior,
+    PriorOption,
+    Running,
+    Solving,
+)
+
+
+def deblur(
+    images: Images,
+    *,
+    blur: Annotated[str, BLUR_OPTION],
+    border: BorderOption = Border.FREE,
+    files: Files,
+    prior: PriorOption = Prior.TV,
+    model: Model,
+    solving: Solving,
+    running: Running,
+) -> None:
+    """Undo a known blur."""
+    from imagery.batch.images.treatments import Restore
+    from imagery.batch.planning import Layout
+    from imagery.io.kernels import read_kernel
+    from imagery_apps.image_runs import run_images
+
+    settings = model.keywords(prior, solving) | {"border": str(border)}
+    work = Restore(settings | {"kernel": read_kernel(blur)})
+    layout = Layout({"image": "_deblurred"}, kernel=Path(blur))
+    run_images("deblur", work, images, layout, files, running, settings | {"blur": blur})

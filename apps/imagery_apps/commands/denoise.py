@@ -1,0 +1,29 @@
+"""The command ``denoise``."""
+
+from imagery_apps.options import (
+    Files,
+    Images,
+    Model,
+    Prior,
+    PriorOption,
+    Running,
+    Solving,
+)
+
+
+def denoise(
+    images: Images,
+    *,
+    files: Files,
+    prior: PriorOption = Prior.TV,
+    model: Model,
+    solving: Solving,
+    running: Running,
+) -> None:
+    """Remove noise. Its level and the weight are estimated from each image."""
+    from imagery.batch.images.treatments import Restore
+    from imagery.batch.planning import Layout
+    from imagery_apps.image_runs import run_images
+
+    settings = model.keywords(prior, solving)
+    run_images("denoise", Restore(settings), images, Layout({"image": "_denoised"}), files, running, settings)

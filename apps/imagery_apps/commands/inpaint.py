@@ -1,0 +1,88 @@
+"""The command ``inpaint``."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from imagery_apps.options import (
+    Blur,
+    Border,
+    BorderOption,
+    Files,
+    Images,
+    Model,
+    Prior,
+    PriorOption,
+    Running,
+    Solving,
+)
+
+
+@dataclass(frozen=True)
+class Masking:
+    """Where the damage is."""
+
+    mask: Annotated[
+        str | None,
+        Option(
+            "--mask",
+            "-m",
+            metavar="MASK|FOLDER|alpha",
+            help="Its marked pixels are filled; `alpha` takes the transparent ones. "
+            "Default: NAME_mask.* or masks/NAME.* beside the image.",
+        ),
+    ] = None
+    invert_mask: Annotated[bool, Option("--invert-mask", help="Black marks the damage.")] = False
+    mask_color: Annotated[
+        str | None,
+        Option(metavar="COLOR", help="Fill what is painted in this colour: red, '#ff0000' or 255,0,0."),
+    ] = None
+    color_tolerance: Annotated[
+        int | None,
+        Option(min=0, max=255, metavar="N", help="How far it may be off. Default: 0, or 60 in a lossy file."),
+    ] = None
+    grow: Annotated[int, Option(min=0, metavar="N", help="Widen the mask by this many pixels.")] = 0
+
+
+def inpaint(
+    images: Images,
+    *,
+    masking: Masking,
+    blur: Blur = None,
+    border: BorderOption = Border.FREE,
+    files: Files,
+    prior: PriorOption = Prior.NONLOCAL,
+    model: Model,
+    solving: Solving,
+    running: Running,
+) -> None:
+    """Fill scratches, text and holes.
+
+    Pixels outside the mask are kept exactly, unless --blur, --noise, --sigma or --weight asks to restore
+    them too.
+    """
+    from imagery.batch.images.treatments import Inpaint, Marking
+    from imagery.batch.planning import Layout, are_many
+    from imagery.io.kernels import read_kernel
+    from imagery.io.masks import parse_colour
+    from imagery_apps.image_runs import run_images
+
+    marking = Marking(
+        alpha=masking.mask == "alpha",
+        colour=None if masking.mask_color is None else parse_colour(masking.mask_color),
+        tolerance=masking.color_tolerance,
+        invert=masking.invert_mask,
+        grow=masking.grow,
+        required=not are_many(images),
+    )
+    layout = Layout(
+        {"image": "_inpainted"},
+        mask=Path(masking.mask) if masking.mask and not marking.alpha else None,
+        find_masks=not (marking.alpha or marking.colour),
+        kernel=Path(blur) if blur else None,
+    )
+    settings = model.keywords(prior, solving) | {"border": str(border)}
+    work = Inpaint(settings | {"kernel": None if blur is None else read_kernel(blur)}, marking)
+    run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur} | asdict(masking))

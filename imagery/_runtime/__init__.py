@@ -1,0 +1,1 @@
+"""Compiling, threads and arrays: what every layer stands on."""

@@ -1,0 +1,1 @@
+"""Separate a video into background and foreground."""

@@ -1,0 +1,1 @@
+"""The coarse grid on which frames are analysed."""

@@ -1,0 +1,137 @@
+"""The grid of cells on which frames are analysed.
+
+Whatever its resolution, a frame is judged as planes ``(C, h, w)`` of at most `MOST_CELLS` cell means. Sizes
+in cells are therefore sizes relative to the frame, and the cost of the analysis is bounded.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import numpy as np
+
+from imagery._runtime.arrays import Array, Shape
+from imagery._runtime.compiled import kernel
+from imagery._runtime.threads import run_bands
+
+MOST_CELLS = 140_000
+_NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
+_RELAXATIONS = 4
+
+
+def cell_size(shape: Shape, most_cells: int = MOST_CELLS) -> int:
+    """The side of a cell, in pixels, for frames of this shape."""
+    return math.ceil(math.sqrt(shape[0] * shape[1] / most_cells))
+
+
+def to_cells(frame: Array, cell: int, observed: Array | None = None) -> Array:
+    """Average an ``(H, W, C)`` frame over cells. A cell without an observed pixel is NaN."""
+    height, width, channels = frame.shape
+    planes = np.empty((channels, -(-height // cell), -(-width // cell)), np.float32)
+    if observed is not None:
+        with np.errstate(invalid="ignore"):
+            return to_cells(frame * observed[..., None], cell) / to_cells(
+                observed.view(np.uint8)[..., None], cell
+            )
+    run_bands(_average, planes.shape[1], frame.reshape(height, -1), cell, planes, work=frame.size / 8)
+    return planes
+
+
+@kernel
+def _average(start: int, stop: int, rows: Array, cell: int, planes: Array) -> None:
+    channels = planes.shape[0]
+    width = rows.shape[1] // channels
+    tall_sums = np.zeros(planes.shape[2] * cell * channels, np.float32)  # padded to whole cells
+    sums = np.empty(tall_sums.size - (cell - 1) * channels, np.float32)
+    for y in range(start, stop):
+        tall = min(cell, rows.shape[0] - y * cell)
+        tall_sums[:] = 0
+        for offset in range(tall):
+            row = rows[y * cell + offset]
+            for i in range(row.size):
+                tall_sums[i] += np.float32(row[i])
+        sums[:] = 0
+        for offset in range(cell):
+            shifted = tall_sums[offset * channels :]
+            for i in range(sums.size):
+                sums[i] += shifted[i]
+        scale = np.float32(1 / (tall * cell))
+        for channel in range(channels):
+            out, firsts = planes[channel, y], sums[channel :: cell * channels]
+            for x in range(out.size):
+                out[x] = firsts[x] * scale
+            out[-1] *= cell / (width - (out.size - 1) * cell)
+
+
+def each(function: Callable[[Any], Array], items: Any) -> Array:
+    """Stack ``function(item)`` for every item of a sequence, working in threads."""
+    first = function(items[0])
+    results = np.empty((len(items), *first.shape), first.dtype)
+    results[0] = first
+
+    def fill(start: int, stop: int) -> None:
+        for index in range(start + 1, stop + 1):
+            results[index] = function(items[index])
+
+    run_bands(fill, len(items) - 1, work=results.size / 8)
+    return results
+
+
+def to_pixels(plane: Array, cell: int, shape: Shape) -> Array:
+    """Interpolate a plane of cells to the frame's pixels."""
+    return plane if cell == 1 else cv2.resize(plane, None, fx=cell, fy=cell)[: shape[0], : shape[1]]
+
+
+def blur(planes: Array, sigma: float) -> Array:
+    """Smooth the last two axes with a Gaussian."""
+    size = 2 * math.ceil(1.4 * sigma) + 1
+    planes = planes.astype(np.float32, copy=False)
+    smooth = np.empty(planes.shape, np.float32)
+    for index in np.ndindex(planes.shape[:-2]):
+        cv2.GaussianBlur(planes[index], (size, size), sigma, dst=smooth[index])
+    return smooth
+
+
+def edge_energy(planes: Array) -> Array:
+    """The squared gradient, averaged over the channels."""
+    energy = np.zeros(planes.shape[1:], np.float32)
+    for plane in planes:
+        for across in (0, 1):
+            cv2.accumulateSquare(cv2.Sobel(plane, cv2.CV_32F, across, 1 - across), energy)
+    return energy / len(planes)
+
+
+def complete(planes: Array, background: Array | float = 0.0) -> Array:
+    """Fill the NaN cells with the background plus the difference from it that their neighbours show."""
+    missing = np.isnan(planes[0])
+    if not missing.any():
+        return planes
+    difference = blur(np.where(missing, 0, planes - background), 1.2)
+    difference /= blur((~missing).astype(np.float32), 1.2) + 1e-3
+    return np.where(missing, background + difference, planes)
+
+
+def fill_holes(planes: Array) -> Array:
+    """Interpolate the NaN entries of each plane from ever coarser copies of it, in place."""
+    for plane in planes:
+        unknown = np.isnan(plane)
+        plane[unknown] = 0
+        if unknown.any() and not unknown.all():
+            coarse = fill_holes(to_cells(plane[..., None], 2, ~unknown))[0]
+            np.copyto(plane, to_pixels(coarse, 2, plane.shape), where=unknown)
+            for _ in range(_RELAXATIONS):
+                np.copyto(plane, cv2.filter2D(plane, -1, _NEIGHBOURS), where=unknown)
+    return planes
+
+
+def quantile(stack: Array, fraction: float = 0.5) -> Array:
+    """A quantile along the first axis that skips NaN, many times faster than `numpy.nanquantile`."""
+    series = stack.reshape(len(stack), -1)
+    values = np.empty(series.shape[1], np.float32)
+    for start in range(0, values.size, 4096):
+        block = series[:, start : start + 4096].T.copy()
+        block.sort()
+        last = np.maximum(np.count_nonzero(block == block, axis=1) - 1, 0)
+        values[start : start + 4096] = block[np.arange(len(block)), (fraction * last + 0.5).astype(int)]
+    return values.reshape(stack.shape[1:])

@@ -1,0 +1,1 @@
+"""Which cells of a frame differ from the background, and why."""

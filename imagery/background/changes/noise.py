@@ -1,0 +1,101 @@
+"""How far each cell strays from the background when nothing covers it."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import cv2
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery._runtime.compiled import kernel
+from imagery.background.cells.grid import blur, quantile
+
+_DEVIATIONS = 2.6
+_RESTLESS_DEVIATIONS = 3.3  # leaves and water stray in patches, which total variation does not remove
+_LEAST_BRIGHTNESS = 0.035
+_LEAST_COLOUR = 0.02
+_SMOOTHED_NOISE = 0.015
+_BUSY_PATCH = 21  # cells; restless areas narrower than this are taken for traffic, not for scenery
+# Steps between samples are judged by this quantile, at which χ² with one degree has this value.
+_CALM, _CALM_CHI_SQUARED = 0.3, 0.148
+
+
+def calm_noise(frames: Array) -> float:
+    """The standard deviation of a typical cell's value, from (T, C, h, w) frames with NaN for gaps."""
+    steps = np.square(np.diff(frames[..., ::4, ::4], axis=0))
+    variance = np.nan_to_num(quantile(quantile(steps, _CALM).reshape(-1, 1))[0]) / (2 * _CALM_CHI_SQUARED)
+    return float(np.sqrt(variance))
+
+
+def smoothing_for(sigma: float) -> float:
+    """The width of the Gaussian that brings white noise down to where faint objects show."""
+    return float(np.clip(sigma / (2 * np.sqrt(np.pi) * _SMOOTHED_NOISE), 0.5, 1.3))
+
+
+def rough_covariance(frames: Array, crowded: Array) -> Array:
+    """A first (C, C, h, w) covariance from frames that still hold the foreground.
+
+    It is read from the calmer steps between samples, which neither passing nor resting objects disturb.
+    In ``crowded`` cells there are none, so they get the usual value.
+    """
+    steps = np.stack([np.square(after - before).mean(axis=0) for before, after in pairwise(frames)])
+    variance = blur(quantile(steps, _CALM) / (2 * _CALM_CHI_SQUARED), 1.5)
+    surroundings = cv2.morphologyEx(variance, cv2.MORPH_OPEN, np.ones((_BUSY_PATCH, _BUSY_PATCH), np.uint8))
+    variance = np.maximum(np.minimum(variance, 2 * surroundings) * ~crowded, np.median(variance))
+    return np.eye(frames.shape[1], dtype=np.float32)[..., None, None] * variance
+
+
+def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array) -> Array:
+    """The covariance over the frames in which a cell is ``clear``; ``rough`` stands in if they are few."""
+    total = 0.25 * rough
+    for residual, counts in zip(residuals, clear, strict=True):
+        kept = residual * counts
+        total += kept * kept[:, None]
+    total *= 1 + 4 / len(clear)  # a short sample is close to its own median, and measures noise poorly
+    return blur(total, 1.0) / blur(clear.sum(axis=0, dtype=np.float32) + 0.25, 1.0)
+
+
+def precision(covariance: Array, sensitivity: float) -> Array:
+    """The matrices P for which ``rᵀPr > 1`` marks a residual r as a change.
+
+    A change stands out of the cell's own noise, and is large enough to be seen in brightness or in colour.
+    """
+    channels = len(covariance)
+    gray = np.full((channels, channels), 1 / channels)
+    visible = channels * (_LEAST_BRIGHTNESS**2 * gray + _LEAST_COLOUR**2 * (np.eye(channels) - gray))
+    variance = np.trace(covariance)
+    restlessness = np.maximum(1 - 2 * np.quantile(variance[::4, ::4], 0.25) / (variance + 1e-12), 0)
+    deviations = _DEVIATIONS + (_RESTLESS_DEVIATIONS - _DEVIATIONS) * restlessness.astype(np.float32)
+    matrix = (deviations**2 * covariance + visible[..., None, None].astype(np.float32)) / sensitivity**2
+    for pivot in range(channels):  # Gauss-Jordan in place, on all cells at once
+        reciprocal = 1 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1
+        matrix[pivot] *= reciprocal
+        for row in range(channels):
+            if row != pivot:
+                factor = matrix[row, pivot].copy()
+                matrix[row, pivot] = 0
+                matrix[row] -= factor * matrix[pivot]
+    return matrix
+
+
+def closeness(residual: Array, precision: Array) -> Array:
+    """A small weight that prefers the frames most like the plate, for cells that are never clear."""
+    return 0.1 / np.square(1 + np.square(distance(residual, precision))) + np.float32(1e-8)
+
+
+@kernel
+def distance(residual: Array, precision: Array) -> Array:
+    """The length ``√(rᵀPr)`` of each cell's residual."""
+    channels, height, width = residual.shape
+    length = np.zeros((height, width), np.float32)
+    for y in range(height):
+        row = length[y]
+        for i in range(channels):
+            for j in range(channels):
+                entry, first, second = precision[i, j, y], residual[i, y], residual[j, y]
+                for x in range(width):
+                    row[x] += entry[x] * first[x] * second[x]
+        for x in range(width):
+            row[x] = np.sqrt(max(row[x], np.float32(0)))
+    return length

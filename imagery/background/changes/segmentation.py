@@ -1,0 +1,54 @@
+"""Decide which cells of a frame have changed, and which of those are objects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery.background.cells.grid import blur, edge_energy
+from imagery.background.cells.regions import solid
+from imagery.background.changes.noise import distance
+from imagery.background.changes.shadows import without_hard_shadows, without_soft_shade
+from imagery.background.changes.support import find_support
+
+_STRONGEST_EVIDENCE = 3.0
+_OUTLINE_COST = 1.5
+_COST_ALONG_EDGES = 0.4
+_CLEAR_EDGE = 0.2
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """``precision`` measures residuals that were blurred by ``smoothing`` cells."""
+
+    precision: Array
+    smoothing: float
+    shadow_depth: float | None = None
+
+    def lengths(self, residual: Array) -> Array:
+        """Each cell's residual as a multiple of the threshold of a change."""
+        return distance(blur(residual, self.smoothing), self.precision)
+
+    def changes(self, frame: Array, background: Array) -> Array:
+        """The regions that differ from the background, for whatever reason."""
+        residual = blur(frame - background, self.smoothing)
+        return _regions(distance(residual, self.precision), residual)
+
+    def objects(self, frame: Array, background: Array) -> Array:
+        """The regions that differ from the background and are neither shade nor shadow."""
+        residual = blur(frame - background, self.smoothing)
+        unshaded = without_soft_shade(residual, background)
+        lengths = np.minimum(distance(residual, self.precision), distance(unshaded, self.precision))
+        found = _regions(lengths, residual)
+        if not found.any():
+            return found
+        found = solid(found)
+        if self.shadow_depth is not None:
+            found = solid(without_hard_shadows(found, frame, background, self.shadow_depth))
+        return found
+
+
+def _regions(lengths: Array, residual: Array) -> Array:
+    edges = edge_energy(residual.mean(axis=0, keepdims=True)) / _CLEAR_EDGE**2
+    cost = _COST_ALONG_EDGES + (_OUTLINE_COST - _COST_ALONG_EDGES) / (1 + edges)
+    return find_support(np.minimum(lengths - 1, _STRONGEST_EVIDENCE), cost) > 0.5

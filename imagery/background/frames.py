@@ -1,0 +1,185 @@
+"""Check the frames as they come, and draw the bounded sample that the background is learnt from."""
+
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imagery._runtime.arrays import Array, Shape
+from imagery._runtime.progress import Progress
+from imagery._runtime.values import real_array
+from imagery.errors import ImageryError
+
+SAMPLE_FRAMES = 64
+_FEWEST_SAMPLE_FRAMES = 12
+_SAMPLE_BYTES = 600e6
+_OPENING_FRAMES = 1000
+
+
+class Shot(NamedTuple):
+    """A frame as contiguous (H, W, C) ``pixels``, which are zero where ``observed`` (H, W) is false."""
+
+    pixels: Array
+    observed: Array | None
+
+    def copy(self) -> "Shot":
+        """A shot to keep: an iterator may hand out one buffer again and again."""
+        return Shot(self.pixels.copy(), None if self.observed is None else self.observed.copy())
+
+
+class Layers(NamedTuple):
+    """A separated frame in its own units: ``frame``, with its gaps filled, ``background`` and ``mask``.
+
+    ``sparse`` is the model's own sparse part, if it has one.
+    """
+
+    frame: Array
+    background: Array
+    mask: Array
+    sparse: Array | None = None
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Shots from all over a video, stacked."""
+
+    pixels: Array
+    observed: Array | None
+
+    def __iter__(self) -> Iterator[Shot]:
+        return map(Shot, self.pixels, repeat(None) if self.observed is None else self.observed)
+
+
+class Footage:
+    """Frames with their masks of observed pixels.
+
+    ``frames`` is any iterable. One that has a method ``pick(indices)``, yielding pairs of index and frame,
+    can pass over the frames in between in its own way. ``length`` is None for a one-shot iterator.
+    """
+
+    def __init__(self, frames: Iterable[Any], observed: Any = None) -> None:
+        if isinstance(frames, str | bytes) or not np.iterable(frames):
+            raise ImageryError("frames must be an array, time first, or an iterable of images")
+        if isinstance(frames, np.ndarray) and frames.ndim not in (3, 4):
+            raise ImageryError(f"frames have shape {frames.shape}; pass (T, H, W) or (T, H, W, C)")
+        self._frames = frames
+        self._one_mask = _is_one_mask(observed)
+        self._observed = observed
+        self.shape: Shape = ()
+        self.dtype = np.dtype(np.uint8)
+        self.length = (
+            None if isinstance(frames, Iterator) or isinstance(observed, Iterator) else _count(frames)
+        )
+        if self.length is not None and not self._one_mask and (masks := _count(observed)) != self.length:
+            raise ImageryError(
+                f"there are {masks} masks for {self.length} frames; give one for each frame, or one for all"
+            )
+        self._opening: list[Shot] = []
+        self._rest: Iterator[Shot] = self._read() if self.length is None else iter(())
+
+    def __iter__(self) -> Iterator[Shot]:
+        if self.length is not None:
+            yield from self._read()
+        while self._opening:
+            yield self._opening.pop(0)
+        yield from self._rest
+
+    def sample(self, progress: Progress | None = None) -> Sample:
+        """Spread a sample over the whole video, or over as much of a one-shot iterator as can be held."""
+        first = next(self._read() if self.length is not None else self._rest, None)
+        if first is None:
+            raise _too_short(0)
+        room = max(int(_SAMPLE_BYTES / first.pixels.nbytes), _FEWEST_SAMPLE_FRAMES)
+        if self.length is None:
+            opening = islice(chain([first], self._rest), min(room // 2, _OPENING_FRAMES))
+            self._opening = [shot.copy() for shot in opening]
+        length = self.length or len(self._opening)
+        indices = np.linspace(0, length - 1, min(length, room, SAMPLE_FRAMES)).round().astype(int).tolist()
+        shots = self._pick(indices) if self.length else (self._opening[index] for index in indices)
+        return stack(shots, len(indices), progress)
+
+    def _read(self) -> Iterator[Shot]:
+        masks = repeat(self._observed) if self._one_mask else iter(self._observed)
+        for index, frame in enumerate(self._frames):
+            mask = next(masks, ...)
+            if mask is ...:
+                raise ImageryError(f"frame {index} has no mask; give one for each frame, or one for all")
+            yield self._checked(index, frame, mask)
+
+    def _pick(self, indices: Sequence[int]) -> Iterator[Shot]:
+        masks = None if self._one_mask else _pick(self._observed, indices)
+        for index, frame in _pick(self._frames, indices):
+            mask = self._observed if masks is None else next((m for i, m in masks if i == index), None)
+            yield self._checked(index, frame, mask)
+
+    def _checked(self, index: int, frame: Any, mask: Any) -> Shot:
+        frame = real_array(frame, "a frame")
+        if not self.shape:
+            if frame.ndim not in (2, 3):
+                raise ImageryError(f"a frame has shape {frame.shape}; pass (H, W) or (H, W, C) images")
+            self.shape, self.dtype = frame.shape, frame.dtype
+        if (frame.shape, frame.dtype) != (self.shape, self.dtype):
+            raise ImageryError(
+                f"frame {index} is {frame.dtype} of shape {frame.shape} but the first is {self.dtype} of "
+                f"shape {self.shape}; give frames of one size and type"
+            )
+        kept_type = frame.dtype in (np.uint8, np.uint16)
+        pixels = np.require(np.atleast_3d(frame), frame.dtype if kept_type else np.float32, ["C", "W"])
+        observed = None if mask is None else _checked_mask(np.asarray(mask), frame.shape)
+        if not kept_type and not np.isfinite(pixels).all():
+            finite = np.isfinite(pixels).all(axis=2)
+            observed = finite if observed is None else observed & finite
+        if observed is None or observed.all():
+            return Shot(pixels, None)
+        return Shot(np.where(observed[..., None], pixels, pixels.dtype.type(0)), observed)
+
+
+def stack(shots: Iterable[Shot], most: int, progress: Progress | None = None) -> Sample:
+    """Gather up to ``most`` shots without holding any of them twice."""
+    pixels, observed, count = np.empty(0), None, 0
+    for count, shot in enumerate(islice(shots, most), 1):
+        if count == 1:
+            pixels = np.empty((most, *shot.pixels.shape), shot.pixels.dtype)
+        pixels[count - 1] = shot.pixels
+        if shot.observed is not None:
+            observed = np.ones(pixels.shape[:3], bool) if observed is None else observed
+            observed[count - 1] = shot.observed
+        if progress:
+            progress(count / most)
+    if count < 2:
+        raise _too_short(count)
+    if observed is not None and not observed[:count].any():
+        raise ImageryError("every pixel is marked as missing; check the mask, or invert it")
+    return Sample(pixels[:count], None if observed is None else observed[:count])
+
+
+def _too_short(count: int) -> ImageryError:
+    held = "only one frame" if count else "no frame"
+    return ImageryError(f"there is {held}, so nothing can be seen to move; give two frames or more")
+
+
+def _is_one_mask(observed: Any) -> bool:
+    if isinstance(observed, list | tuple):
+        return bool(observed) and np.ndim(observed[0]) < 2
+    return not np.iterable(observed) or getattr(observed, "ndim", 3) < 3
+
+
+def _checked_mask(mask: Array, shape: Shape) -> Array:
+    if mask.shape not in (shape, shape[:2]):
+        raise ImageryError(f"a mask has shape {mask.shape} but the frames {shape}; give masks of their size")
+    return np.ascontiguousarray(mask.all(axis=2) if mask.ndim == 3 else mask, bool)
+
+
+def _count(items: Iterable[Any]) -> int:
+    return len(items) if isinstance(items, Sized) else sum(1 for _ in items)
+
+
+def _pick(items: Any, indices: Sequence[int]) -> Iterator[tuple[int, Any]]:
+    if hasattr(items, "pick"):
+        return iter(items.pick(indices))
+    if isinstance(items, Sequence) or hasattr(items, "shape"):
+        return ((index, items[index]) for index in indices)
+    wanted = set(indices)
+    return ((index, item) for index, item in enumerate(items) if index in wanted)

@@ -1,0 +1,117 @@
+"""Learn the background of a video from a sample of its frames."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery._runtime.progress import Progress
+from imagery.background.alignment import warn_if_camera_moves
+from imagery.background.cells.grid import blur, cell_size, complete, each, fill_holes, quantile
+from imagery.background.cells.levels import in_cells
+from imagery.background.cells.regions import grow
+from imagery.background.changes import noise
+from imagery.background.changes.ghosts import remove_ghosts
+from imagery.background.changes.segmentation import Segmenter
+from imagery.background.changes.shadows import find_shadow_depth
+from imagery.background.frames import Sample
+from imagery.background.learning import lighting
+from imagery.background.learning.crowds import see_through_crowds
+from imagery.background.learning.regression import regress
+from imagery.background.scene import Light, Scene
+from imagery.solvers.report import Report
+
+_MARGIN = 3  # cells around a change that may hold its blur and its shade
+_MOST_KEENNESS = 3.0
+_LEAST_COLOURFULNESS = 0.003
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """All that streaming needs.
+
+    ``usual`` is the still's light, ``noise`` the deviation of a calm cell, and ``deviations`` that of each.
+    """
+
+    scene: Scene
+    segmenter: Segmenter
+    usual: Light
+    noise: float
+    deviations: Array
+    report: Report
+
+
+def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any) -> Learnt:
+    """Find the foreground of the sample, then solve model (8.2) with that foreground taken out of Ω."""
+    cell = cell_size(sample.pixels.shape[1:])
+    frames, levels = in_cells(sample, cell)
+    seen = ~np.isnan(frames[:, 0])
+    gains = lighting.find_gains(frames)
+    frames /= gains[..., None, None]
+    warn_if_camera_moves(frames)
+    sigma = noise.calm_noise(frames)
+    probes = lighting.probe(frames).copy()
+
+    courses, widespread, _ = lighting.find_courses(probes, seen, sigma, **solving)
+    if widespread.any():
+        lighting.level(frames, courses[:, widespread])
+    progress(0.2)
+
+    plate = fill_holes(quantile(frames))
+    plate, crowded = see_through_crowds(frames, plate, sigma)
+    smoothing = noise.smoothing_for(sigma)
+    keenness = min(max(sensitivity, 1.0), _MOST_KEENNESS)  # faint objects must stay out of the plate too
+    rough = noise.rough_covariance(
+        each(lambda frame: blur(complete(frame, plate), smoothing), frames), crowded
+    )
+    segmenter = Segmenter(noise.precision(rough, keenness), smoothing)
+    plate = remove_ghosts(frames, plate, segmenter)
+    progress(0.5)
+
+    for frame in frames:
+        frame[:] = complete(frame, plate)
+    # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
+    for some in (frames[::2], frames):
+        changed = each(partial(segmenter.changes, background=plate), some)
+        clear = ~each(lambda mask: grow(mask, _MARGIN), changed)
+        residuals = (blur(frame - plate, smoothing) for frame in some)
+        covariance = noise.measure_covariance(residuals, clear, rough)
+        segmenter = Segmenter(noise.precision(covariance, keenness), smoothing)
+    coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
+    depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
+    weights = each(lambda frame: noise.closeness(frame - plate, segmenter.precision), frames) + clear
+    del frames
+    progress(0.8)
+
+    courses, _, report = lighting.find_courses(probes, clear & seen, sigma, **solving)
+    basis = regress(sample.pixels, gains, courses, weights, cell, sample.observed, levels.black)
+    if sample.observed is not None:
+        for image in basis:
+            fill_holes(np.moveaxis(image, -1, 0))
+    progress(1.0)
+
+    parameters = {
+        "model": "adaptive",
+        "sensitivity": sensitivity,
+        "sampled_frames": len(gains),
+        "rank": len(basis),
+        "cell": cell,
+        "shadow_brightness": None if depth is None else float(np.exp(depth)),
+    }
+    return Learnt(
+        Scene(basis, levels, cell),
+        Segmenter(noise.precision(covariance, sensitivity), smoothing, depth),
+        _usual_light(gains, courses),
+        sigma,
+        np.sqrt(np.trace(covariance) / len(covariance)),
+        replace(report, parameters=report.parameters | parameters),
+    )
+
+
+def _usual_light(gains: Array, courses: Array) -> Light:
+    """The light of the most central frame: the mean of lamps on and lamps off was never seen."""
+    usual = np.abs(courses[:, None] - courses).sum(axis=(1, 2)).argmin()
+    gain = np.median(gains, axis=0).astype(np.float32)
+    return Light(gain, courses[usual] * gain.mean())

@@ -1,0 +1,80 @@
+"""Choose the model and run it, in the frames' own units."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imagery._runtime.progress import Progress
+from imagery.background.frames import Footage, Layers
+from imagery.background.learning.learn import learn
+from imagery.background.plain import PlainSeparation
+from imagery.background.streaming.following import Follower
+from imagery.errors import require
+from imagery.problems.solving import Solver
+
+MODELS = ("adaptive", "rpca")
+_LEARNING_IN_FRAMES = 100  # learning takes about as long as streaming this many frames
+_READING_SHARE = 0.3
+
+
+class AdaptiveSeparation:
+    """Learns from a sample at once, and leaves the rest of the frames for `layers`."""
+
+    def __init__(self, footage: Footage, sensitivity: float, progress: Progress, **solving: Any) -> None:
+        sample = footage.sample(lambda done: progress(_READING_SHARE * done))
+        learnt = learn(
+            sample,
+            sensitivity,
+            lambda done: progress(_READING_SHARE + (1 - _READING_SHARE) * done),
+            **solving,
+        )
+        del sample
+        self.still = learnt.scene.render(learnt.usual, np.dtype(np.float32))
+        self.report = learnt.report
+        self._footage, self._learnt = footage, learnt
+
+    def layers(self, dtype: np.dtype) -> Iterator[Layers]:
+        """Yield each frame's layers, with the background as ``dtype``."""
+        follower = Follower(self._learnt)
+        return (follower.separate(shot, dtype) for shot in self._footage)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `extract_background`, checked."""
+
+    model: str = "adaptive"
+    sensitivity: float = 1.0
+    sigma: float | None = None
+    weight: float | None = None
+    solver: str = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+
+    def __post_init__(self) -> None:
+        require(self.model in MODELS, f"there is no model {self.model!r}; choose {' or '.join(MODELS)}")
+        require(
+            0.01 <= self.sensitivity <= 100, f"sensitivity must lie in [0.01, 100], not {self.sensitivity}"
+        )
+        if self.sigma is not None:
+            require(self.model == "rpca", "sigma is for the rpca model; the default one measures the noise")
+            require(0 <= self.sigma < math.inf, f"sigma must be a number of at least 0, not {self.sigma}")
+        if self.weight is not None:
+            require(0 < self.weight < math.inf, f"weight must be a positive number, not {self.weight}")
+        Solver(self.solver, self.tol, self.max_iter)  # checks these three
+
+    def solving_share(self, footage: Footage) -> float:
+        """The part of a whole run that `separate` takes; the rest goes by as the layers are drawn."""
+        if self.model == "rpca":
+            return 0.95
+        return _LEARNING_IN_FRAMES / (_LEARNING_IN_FRAMES + (footage.length or _LEARNING_IN_FRAMES))
+
+    def separate(self, footage: Footage, progress: Progress) -> AdaptiveSeparation | PlainSeparation:
+        """Do what has to be done before the first frame's layers."""
+        solving = {"weight": self.weight, "solver": self.solver, "tol": self.tol, "max_iter": self.max_iter}
+        if self.model == "rpca":
+            return PlainSeparation(footage, self.sensitivity, self.sigma, progress, **solving)
+        return AdaptiveSeparation(footage, self.sensitivity, progress, **solving)

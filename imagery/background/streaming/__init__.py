@@ -1,0 +1,1 @@
+"""Separating frame after frame."""

@@ -1,0 +1,54 @@
+"""How fast each part of the plate should follow the video."""
+
+import numpy as np
+
+from imagery._runtime.arrays import Array, Shape
+from imagery.background.cells.grid import blur, edge_energy
+from imagery.background.cells.regions import grow, regions_with
+from imagery.background.changes.ghosts import find_ghosts
+from imagery.background.changes.segmentation import Segmenter
+
+UPDATE_EVERY = 8  # frames; rates and times below count updates
+_DRIFT_RATE = 0.03
+_HEALING_RATE = 0.15
+_HEALING_TIME = 30
+_GHOST_PATIENCE = 6
+_OBJECT_PATIENCE = 400
+_UPHEAVAL_SHARE = 0.6
+_LEAST_STIRRED = 0.05
+_PLAIN_MOTION = 2.0  # times the threshold of a change
+
+
+class Upkeep:
+    """Uncovered cells follow slowly, and covered ones not at all.
+
+    The plate heals quickly where it holds a ghost, where a change has crept in without any motion, where
+    something has come to stay, and everywhere once most of the view has changed.
+    """
+
+    def __init__(self, segmenter: Segmenter, shape: Shape) -> None:
+        self._segmenter = segmenter
+        self._changed_for, self._ghost_for, self._healing_for = np.zeros((3, *shape), np.int32)
+        self._stirred = np.ones(shape, bool)
+        self._last_residual: Array | None = None
+
+    def rates(self, frame: Array, background: Array) -> Array:
+        """The fraction of its residual that each cell of the plate should take in now."""
+        residual = frame - background
+        changed = self._segmenter.changes(frame, background)
+        motion = residual - (residual if self._last_residual is None else self._last_residual)
+        moving = self._segmenter.lengths(motion) > _PLAIN_MOTION
+        self._stirred = changed & (self._stirred | moving)
+        ghosts = changed
+        if 0 < changed.mean() < _UPHEAVAL_SHARE:
+            ghosts = find_ghosts(changed, edge_energy(frame), edge_energy(background))
+        self._changed_for = (self._changed_for + 1) * changed
+        self._ghost_for = (self._ghost_for + 1) * ghosts
+        due = (self._ghost_for >= _GHOST_PATIENCE) | (self._changed_for >= _OBJECT_PATIENCE)
+        crept = changed & ~regions_with(changed, self._stirred, _LEAST_STIRRED)
+        self._healing_for[grow(due | crept, 3)] = _HEALING_TIME
+        self._healing_for = np.maximum(self._healing_for - 1, 0) * ~grow(moving, 3)
+        rates = np.where(self._healing_for > 0, _HEALING_RATE, _DRIFT_RATE * ~grow(changed, 4))
+        rates = blur(rates, 0.7)
+        self._last_residual = residual * (1 - rates)
+        return rates

@@ -1,0 +1,173 @@
+"""What each image command does to one page."""
+
+import os
+import warnings
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+import imagery
+from imagery._runtime.arrays import Array
+from imagery._runtime.values import as_float, check_sigma, full_scale, underfills
+from imagery.batch.images.work import ImageWork, Page, Treated
+from imagery.batch.jobs import Job
+from imagery.errors import ImageryError, ImageryWarning, OptionError
+from imagery.io import masks
+from imagery.io.images.files import page_sizes
+from imagery.io.images.picture import Picture, white_level
+from imagery.restoration.degradation import degrade
+
+
+@dataclass(frozen=True)
+class Restore(ImageWork):
+    """Denoise, or deblur if ``settings``, the keywords of the task, have a kernel."""
+
+    settings: dict[str, Any]
+
+    @property
+    def working_copies(self) -> int:
+        plain = "kernel" not in self.settings and self.settings["prior"] == "tv"
+        return 5 if plain else super().working_copies
+
+    def treat(self, page: Page) -> Treated:
+        picture, options = page.picture, {**self.settings, "progress": page.progress}
+        hidden = None if picture.alpha is None or "kernel" not in options else picture.alpha == 0
+        if hidden is not None and 0 < hidden.mean() < 1:  # colours that nobody sees would ring into the rest
+            result = imagery.inpaint(picture.pixels, hidden, **options)
+            result.image[hidden] = as_float(picture.pixels[hidden])
+        else:
+            task: Any = imagery.deblur if "kernel" in options else imagery.denoise
+            result = task(picture.pixels, **options)
+        return Treated({"image": picture.with_values(result.image)}, result.report)
+
+
+@dataclass(frozen=True)
+class Marking:
+    """How the damage is marked. With ``required``, having no mask is wrong usage."""
+
+    alpha: bool = False
+    colour: masks.Colour | None = None
+    tolerance: int | None = None
+    invert: bool = False
+    grow: int = 0
+    required: bool = False
+
+    def missing(self, page: Page) -> Array:
+        """The pixels to fill."""
+        picture, found = page.picture, []
+        if page.mask and self.colour:
+            masks.check_size(page.mask, page.job.companions["mask"], picture.pixels.shape)
+        if self.colour:
+            found.append(masks.painted(page.mask or picture, self.colour, self.tolerance))
+        elif page.mask:
+            found.append(masks.marked(page.mask, page.job.companions["mask"], picture.pixels.shape))
+        if self.alpha:
+            found.append(masks.erased(picture))
+        if self.invert and found:
+            found = [~np.logical_or.reduce(found)]
+        if picture.pixels.dtype.kind == "f" and (holes := ~np.isfinite(np.atleast_3d(picture.pixels))).any():
+            found.append(holes.any(axis=2))
+        if not found and (picture.pixels.dtype.kind != "f" or len(page_sizes(page.job.source)) == 1):
+            raise (OptionError if self.required else ImageryError)(
+                f"{page.job.source}: has no mask; pass --mask FILE, --mask alpha or --mask-color, "
+                f"or put {page.job.source.stem}_mask.png beside it"
+            )
+        missing = np.logical_or.reduce(found) if found else np.zeros(picture.pixels.shape[:2], bool)
+        return masks.grow(missing, self.grow)
+
+
+@dataclass(frozen=True)
+class Inpaint(ImageWork):
+    """Fill the marked pixels. ``settings`` are the keywords of the task."""
+
+    settings: dict[str, Any]
+    marking: Marking
+
+    def treat(self, page: Page) -> Treated:
+        from imagery.restoration.interface import keeps_known_pixels
+
+        picture, missing = page.picture, self.marking.missing(page)
+        exact = keeps_known_pixels(*map(self.settings.get, ("kernel", "noise", "sigma", "weight")))
+        if missing.all():
+            raise ImageryError(
+                "the mask covers every pixel, so there is nothing to fill from; mark only the damage"
+            )
+        if not missing.any():
+            message = "the mask marks nothing" + (", so the image is left unchanged" if exact else "")
+            warnings.warn(message, ImageryWarning, stacklevel=2)
+            if exact:
+                return Treated({"image": picture}, None, missing)
+        result = imagery.inpaint(picture.pixels, missing, **self.settings, progress=page.progress)
+        filled = picture.with_values(result.image)
+        if exact:  # a float has too few digits to bring every integer back
+            known = ~missing if picture.pixels.ndim == 2 else ~missing[..., None]
+            np.copyto(filled.pixels, picture.pixels, where=known)
+        if self.marking.alpha and picture.alpha is not None:
+            filled = replace(filled, alpha=np.where(missing, masks.opaque(picture.alpha), picture.alpha))
+        return Treated({"image": filled}, result.report, missing)
+
+    def remark(self, job: Job, coverage: float) -> str:
+        remark = super().remark(job, coverage)
+        if "mask" in job.companions:
+            remark = remark.replace("the mask", f"the mask {job.companions['mask'].name}")
+        if coverage > 0.5:
+            advice = (
+                "white marks the damage, leave out" if self.marking.invert else "black marks the damage, pass"
+            )
+            remark += f"; if {advice} --invert-mask"
+        return remark
+
+
+@dataclass(frozen=True)
+class Decompose(ImageWork):
+    """Split into cartoon and texture. ``settings`` are the keywords of the task."""
+
+    settings: dict[str, Any]
+
+    def treat(self, page: Page) -> Treated:
+        picture = page.picture
+        result = imagery.decompose(picture.pixels, **self.settings, progress=page.progress)
+        texture = result.texture
+        if picture.pixels.dtype.kind == "u":
+            scale = full_scale(picture.pixels.dtype)
+            texture += (round(white_level(picture.pixels) * scale) // 2 + 1) / scale
+        pictures = {"cartoon": picture.with_values(result.cartoon), "texture": picture.with_values(texture)}
+        return Treated(pictures, result.report)
+
+
+@dataclass(frozen=True)
+class Degrade(ImageWork):
+    """Blur, add noise and remove pixels. ``settings`` are the keywords of `degrade`.
+
+    With ``by_name`` the seed also depends on the file's name, so that the files of a folder differ.
+    """
+
+    settings: dict[str, Any]
+    by_name: bool = False
+
+    compiled: ClassVar[bool] = False
+
+    @property
+    def working_copies(self) -> int:
+        return 4
+
+    def treat(self, page: Page) -> Treated:
+        offset = zlib.crc32(os.fsencode(page.job.source.name)) if self.by_name else 0
+        settings = self.settings | {"seed": self.settings["seed"] + offset + page.number}
+        pixels = page.picture.pixels
+        white = white_level(pixels)
+        if settings["noise"] == "gaussian" and settings["level"] is not None:
+            check_sigma(pixels, settings["level"])
+            settings["level"] /= white
+            if underfills(pixels) and settings["level"] >= 1:
+                raise ImageryError(
+                    f"sigma refers to the whole range of {pixels.dtype}, so it would drown these counts; "
+                    "convert them to uint8, uint16 or float"
+                )
+        image, mask = degrade(as_float(pixels) / white, **settings)
+        pictures = {"image": page.picture.with_values(image * white)}
+        if mask is not None:
+            pictures["mask"] = Picture(mask * np.uint8(255))
+        return Treated(pictures, None, mask)

@@ -1,0 +1,168 @@
+"""What the image commands share: read each page, treat it, score it, and write the files."""
+
+import shutil
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import repeat
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery._runtime.values import as_float
+from imagery.batch.jobs import Findings, Job
+from imagery.batch.scoring import Scores, check_page_count, mean_scores, score
+from imagery.io.atomic import atomic_path
+from imagery.io.images.files import check_fits, page_sizes, read_image, read_pages, write_pages
+from imagery.io.images.formats import Format, format_for, format_of
+from imagery.io.images.picture import Picture, white_level
+from imagery.restoration.planes import WORKING_MEMORY
+
+if TYPE_CHECKING:
+    from imagery.solvers.report import Report
+
+_PROCESS_BYTES = 200 * 2**20
+
+
+class Page(NamedTuple):
+    """One page of a job's source, its mask if the job has one, and where to tell its progress."""
+
+    picture: Picture
+    mask: Picture | None
+    job: Job
+    number: int
+    progress: Callable[[float], None]
+
+
+class Treated(NamedTuple):
+    """The results of one page by their roles, the main one first, and the pixels that were missing."""
+
+    pictures: dict[str, Picture]
+    report: "Report | None" = None
+    missing: Array | None = None
+
+
+@dataclass(frozen=True)
+class ImageWork(ABC):
+    """With ``keep_format``, results get the format of the source's content, which its suffix may belie."""
+
+    keep_format: bool = field(default=True, kw_only=True)
+
+    @property
+    def working_copies(self) -> int:
+        """How many float32 copies of a page the treatment holds at its peak, if it need not use tiles."""
+        return 30
+
+    @abstractmethod
+    def treat(self, page: Page) -> Treated:
+        """Compute the results of one page."""
+
+    def remark(self, job: Job, coverage: float) -> str:
+        """What to say of the fraction of pixels that were missing."""
+        return f"the mask covers {100 * coverage:.3g}% of the image"
+
+    def memory(self, source: Path) -> int:
+        """Estimate the peak bytes for ``source`` from its header."""
+        sizes = page_sizes(source)
+        page = max(sizes, key=lambda size: size.samples)
+        floats = page.samples * (8 if page.itemsize > 2 else 4)
+        working = min(4 * page.samples * self.working_copies, WORKING_MEMORY)
+        return _PROCESS_BYTES + 2 * sum(size.nbytes for size in sizes) + 2 * floats + working
+
+    def __call__(self, job: Job, progress: Callable[[float], None]) -> Findings:
+        formats = self._formats(job)
+        findings = Findings()
+        results: defaultdict[str, list[Picture]] = defaultdict(list)
+        before, after, coverages = [], [], []
+        unchanged = True
+        for page, truth in _pages(job, progress):
+            if truth:
+                before.append(score(truth, page.picture))
+            treated = self.treat(page)
+            main = next(iter(treated.pictures.values()))
+            unchanged &= main is page.picture
+            if truth:
+                after.append(score(truth, main))
+            for role, picture in treated.pictures.items():
+                results[role].append(picture)
+            if treated.report:
+                findings.reports.append(treated.report.to_dict())
+            if treated.missing is not None:
+                coverages.append(float(treated.missing.mean()))
+            if page.number == 0:
+                first = page.picture, treated, truth
+        for role, format in formats.items():
+            if target := job.pending(role):
+                if unchanged and format == format_of(job.source):  # encoding it anew could lose something
+                    with atomic_path(target, overwrite=job.overwrite) as partial:
+                        shutil.copyfile(job.source, partial)
+                else:
+                    write_pages(target, results[role], format=format, overwrite=job.overwrite)
+        if target := job.pending("plot"):
+            _plot(target, job, *first, before[:1] + after[:1])
+        findings.metrics, findings.input_metrics = mean_scores(after), mean_scores(before)
+        findings.facts["pages"] = page.number + 1
+        if coverages:
+            findings.facts["coverage"] = float(np.mean(coverages))
+            findings.remarks.append(self.remark(job, findings.facts["coverage"]))
+        return findings
+
+    def _formats(self, job: Job) -> dict[str, Format]:
+        """Choose the format of each result, and see that the pages fit it before any is solved."""
+        sizes = page_sizes(job.source)
+        formats = {}
+        for role, path in job.outputs.items():
+            if role == "mask":
+                formats[role] = format_for(path)
+                check_fits(path, formats[role], [size._replace(channels=1, itemsize=1) for size in sizes])
+            elif role != "plot":
+                formats[role] = format_of(job.source) if self.keep_format else format_for(path)
+                check_fits(path, formats[role], sizes)
+        return formats
+
+
+def _pages(job: Job, progress: Callable[[float], None]) -> Iterator[tuple[Page, Picture | None]]:
+    """Each page with its reference. One mask may serve all pages."""
+    count = len(page_sizes(job.source))
+    masks: Iterator[Picture | None] = repeat(None)
+    truths: Iterator[Picture | None] = repeat(None)
+    if mask := job.companions.get("mask"):
+        if len(page_sizes(mask)) == 1:
+            masks = repeat(read_image(mask))
+        else:
+            check_page_count(mask, job.source)
+            masks = read_pages(mask)
+    if reference := job.companions.get("reference"):
+        check_page_count(reference, job.source)
+        truths = read_pages(reference)
+    for number, picture in enumerate(read_pages(job.source)):
+
+        def within_page(fraction: float, number: int = number) -> None:
+            progress((number + fraction) / count)
+
+        yield Page(picture, next(masks), job, number, within_page), next(truths)
+
+
+def _plot(
+    target: Path, job: Job, source: Picture, treated: Treated, truth: Picture | None, scores: list[Scores]
+) -> None:
+    from imagery.plots.before_after import before_after
+    from imagery.plots.figures import save_figure
+
+    pictures = {"input": source, **treated.pictures}
+    captions = ["result" if role == "image" else role for role in pictures]
+    for index, measured in enumerate(scores):
+        captions[index] += f": PSNR {measured['psnr']:.2f} dB, SSIM {measured['ssim']:.3f}"
+    panels = {
+        caption: p.without_cmyk().pixels for caption, p in zip(captions, pictures.values(), strict=True)
+    }
+    if "texture" in panels and panels["texture"].dtype.kind != "u":
+        panels["texture"] = as_float(panels["texture"]) / white_level(source.pixels) + 0.5
+    if treated.missing is not None and "mask" not in panels:
+        panels = {captions[0]: panels.pop(captions[0]), "mask": treated.missing * np.uint8(255), **panels}
+    if truth:
+        panels["reference"] = truth.without_cmyk().pixels
+    save_figure(before_after(job.source.name, panels, treated.report), target, overwrite=job.overwrite)

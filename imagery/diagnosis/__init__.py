@@ -1,0 +1,1 @@
+"""What a picture suffers from, read off the picture."""

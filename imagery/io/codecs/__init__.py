@@ -1,4 +1,0 @@
-"""One module per library, each with ``sizes(path)``, ``read(path)`` and ``write(path, pages, format)``.
-
-`imagery.io.images` chooses among them, checks the limits and words their errors.
-"""

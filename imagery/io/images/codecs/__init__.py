@@ -1,0 +1,4 @@
+"""One module per library, each with ``sizes(path)``, ``read(path)`` and ``write(path, pages, format)``.
+
+`imagery.io.images.files` chooses among them, checks the limits and words their errors.
+"""

@@ -1,0 +1,101 @@
+"""What an image file says beside its pixels, and is carried over to the result."""
+
+import re
+import warnings
+from dataclasses import dataclass, field, replace
+
+from PIL import ExifTags, Image
+
+from imagery._runtime.arrays import Array
+from imagery.errors import ImageryWarning
+
+Tag = ExifTags.Base
+
+# The tags of the main directory that describe the photograph, not the way one file stores it.
+DESCRIPTIVE_TAGS = (
+    Tag.ImageDescription,
+    Tag.Make,
+    Tag.Model,
+    Tag.Software,
+    Tag.DateTime,
+    Tag.Artist,
+    Tag.Copyright,
+)
+SUBDIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+
+_XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """``png_chunks`` state gamma, primaries and pixel shape; ``duration`` (ms) and ``loop`` an animation."""
+
+    icc_profile: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()
+    text: dict[str, str] = field(default_factory=dict)
+    palette: Array | None = None
+    duration: float | None = None
+    loop: int | None = None
+    lossy: bool = False
+    tiff_scale: tuple[float, float] | None = None  # a resolution without a unit
+    geo_tags: tuple[tuple[int, int, int, object], ...] = ()  # code, type, count and value
+    stack_description: bool = False  # it had one of ImageJ's or OME's, which fits only the file it came in
+
+    def upright(self, orientation: int) -> "Metadata":
+        """The metadata of the same picture once it has been turned as ``orientation`` asks."""
+        return replace(
+            self,
+            xmp=self.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", self.xmp),
+            dpi=self.dpi[::-1] if self.dpi and orientation > 4 else self.dpi,
+            tiff_scale=self.tiff_scale[::-1] if self.tiff_scale and orientation > 4 else self.tiff_scale,
+            geo_tags=self.geo_tags if orientation == 1 else (),
+        )
+
+
+def orientation_of(exif: Image.Exif) -> int:
+    """The EXIF orientation, 1 to 8."""
+    value = exif.get(Tag.Orientation, 1)
+    return int(value) if value in range(1, 9) else 1
+
+
+def turn_upright(array: Array, orientation: int) -> Array:
+    """View stored pixels the way they are meant to be seen."""
+    if orientation > 4:
+        array = array.swapaxes(0, 1)
+    rows = -1 if orientation in (3, 4, 7, 8) else 1
+    columns = -1 if orientation in (2, 3, 6, 7) else 1
+    return array[::rows, ::columns]
+
+
+def upright_exif(exif: Image.Exif) -> bytes | None:
+    """Serialise ``exif`` for the upright picture, without the thumbnail of the unrestored one."""
+    if not exif:
+        return None
+    try:
+        if orientation_of(exif) > 4:
+            _swap(exif, Tag.XResolution, Tag.YResolution)
+            _swap(exif.get_ifd(ExifTags.IFD.Exif), Tag.ExifImageWidth, Tag.ExifImageHeight)
+        if Tag.Orientation in exif:
+            exif[Tag.Orientation] = 1
+        return exif.tobytes()
+    except Exception:  # cameras write tags of the wrong type, and Pillow fails on them in many ways
+        warnings.warn("its EXIF data is damaged and is left out", ImageryWarning, stacklevel=2)
+        return None
+
+
+def parse_exif(data: bytes | None) -> Image.Exif:
+    """Read serialised EXIF data; what cannot be read counts as absent."""
+    exif = Image.Exif()
+    try:
+        exif.load(data or b"")
+    except Exception:
+        return Image.Exif()
+    return exif
+
+
+def _swap(tags: Image.Exif | dict[int, object], first: int, second: int) -> None:
+    if first in tags and second in tags:
+        tags[first], tags[second] = tags[second], tags[first]

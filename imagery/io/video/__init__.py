@@ -1,0 +1,1 @@
+"""Video files, stacks and folders of frames."""

@@ -1,0 +1,144 @@
+"""Videos that are stored as images: a folder of frames, the pages of one file, or a NumPy array."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery.errors import ImageryError
+from imagery.io.images.files import page_sizes, read_image, read_pages
+from imagery.io.limits import check_pixels
+from imagery.io.video.source import Playback, check_same_size, warn_cut_short
+
+
+class FrameFolder:
+    """The image ``files`` of a ``folder``, in the order given. Only the last may be damaged."""
+
+    def __init__(self, folder: Path, files: Sequence[Path]) -> None:
+        if not files:
+            raise ImageryError(f"{folder}: holds neither frames nor videos; check the path")
+        self.files = list(files)
+        try:
+            read_image(files[-1])
+        except ImageryError:
+            if len(files) <= 2:
+                raise
+            warn_cut_short()
+            self.files.pop()
+        first = page_sizes(files[0])[0]
+        for file in self.files:
+            check_same_size(folder, file.name, page_sizes(file)[0], first)
+        self.playback = Playback.steady(len(self.files))
+        self.lossy = read_image(files[0]).metadata.lossy
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        return ((index, read_image(self.files[index]).without_cmyk().pixels) for index in indices)
+
+
+class PageStack:
+    """The pages of a TIFF file, or of any other image file."""
+
+    lossy = False
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        sizes = page_sizes(path)
+        for index, size in enumerate(sizes):
+            check_same_size(path, f"page {index + 1}", size, sizes[0])
+        self.playback = Playback.steady(len(sizes))
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        wanted, index = set(indices), 0
+        try:
+            for index, page in zip(range(indices[-1] + 1), read_pages(self._path), strict=False):
+                if index in wanted:
+                    yield index, page.without_cmyk().pixels
+        except ImageryError:
+            if index == 0:
+                raise
+            warn_cut_short()
+
+
+class TiffPlanes:
+    """The planes that can be saved from a TIFF stack which is not a whole chain of pages.
+
+    It may be cut short, or hold its planes end to end behind the first page, as ImageJ's large stacks do.
+    """
+
+    lossy = False
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._end_to_end, count, announced = path, False, 0, 0
+        with suppress(Exception), self._open() as file:  # decoders meet damage with every kind of exception
+            first, size = file.pages.first, file.filehandle.size
+            check_pixels(path, first.imagelength, first.imagewidth)
+            announced = (file.imagej_metadata or {}).get("images", 0)
+            if file.is_shaped and first.description.startswith("{"):
+                announced = math.prod(json.loads(first.description)["shape"]) // first.size
+            self._end_to_end = first.is_final and announced > 1
+            if self._end_to_end:
+                count = min(announced, (size - first.dataoffsets[0]) // first.nbytes)
+            for page in () if self._end_to_end else file.pages:
+                if page.shape != first.shape or np.add(page.dataoffsets, page.databytecounts).max() > size:
+                    break
+                count += 1
+        self.playback = Playback.steady(count)
+        if 1 < count != announced:
+            warn_cut_short()
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        with self._open() as file:
+            first = file.pages.first
+            for index in indices:
+                if self._end_to_end:
+                    file.filehandle.seek(first.dataoffsets[0] + index * first.nbytes)
+                    samples = file.filehandle.read_array(file.byteorder + first.dtype.char, first.size)
+                else:
+                    samples = self._decoded(file.pages[index])
+                plane = samples.reshape(first.shape)
+                plane = np.moveaxis(plane, 0, -1) if first.axes.startswith("S") else plane
+                yield index, plane[..., :3] if plane.ndim == 3 else plane
+
+    def _decoded(self, page: Any) -> Array:
+        try:
+            return page.asarray(maxworkers=1)
+        except Exception as error:
+            raise ImageryError(f"{self._path}: is cut short or damaged; copy or export it again") from error
+
+    def _open(self) -> Any:
+        import tifffile
+
+        return tifffile.TiffFile(self._path)
+
+
+class ArrayStack:
+    """A ``.npy`` file, time first."""
+
+    lossy = False
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.playback = Playback.steady(len(self._mapped()))
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        # A map of its own for each frame, or the pages that were read would stay resident.
+        return ((index, np.array(self._mapped()[index])) for index in indices)
+
+    def _mapped(self) -> Array:
+        try:
+            array = np.load(self._path, mmap_mode="r")
+        except (ValueError, EOFError, SyntaxError, TokenError) as error:
+            raise ImageryError(f"{self._path}: is cut short or holds no numbers; save it again") from error
+        if array.ndim not in (2, 3, 4) or not array.size or array.dtype.kind not in "biuf":
+            raise ImageryError(
+                f"{self._path}: holds {array.dtype} of shape {array.shape}; "
+                "save real frames as (T, H, W) or (T, H, W, C)"
+            )
+        is_one_image = array.ndim == 2 or (array.ndim == 3 and array.shape[2] <= 4)
+        return array[None] if is_one_image else array

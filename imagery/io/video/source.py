@@ -1,0 +1,62 @@
+"""What every kind of video input offers."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery.errors import ImageryError, ImageryWarning
+
+USUAL_RATE = Fraction(25)
+
+
+@dataclass(frozen=True)
+class Playback:
+    """How frames are shown. Frame ``i`` lasts from ``ticks[i]`` to ``ticks[i + 1]``, in units of ``tick`` s.
+
+    ``aspect`` is a pixel's width over its height, and ``colours`` are the encoder's options that name them.
+    """
+
+    ticks: Array
+    tick: Fraction
+    aspect: Fraction = Fraction(1)
+    colours: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def steady(cls, count: int) -> "Playback":
+        """``count`` frames at the usual rate."""
+        return cls(np.arange(count + 1), 1 / USUAL_RATE)
+
+    @property
+    def count(self) -> int:
+        return len(self.ticks) - 1
+
+
+class VideoSource(Protocol):
+    """Frames that can be read again and again. ``lossy`` says whether compression may have changed them."""
+
+    playback: Playback
+    lossy: bool
+
+    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        """Yield those of the ascending ``indices`` that decode, each with its upright frame."""
+
+
+def warn_cut_short() -> None:
+    """Tell that frames are lost."""
+    message = "is cut short or damaged; only the frames that decode are used"
+    warnings.warn(message, ImageryWarning, stacklevel=2)
+
+
+def check_same_size(path: Path, name: str, size: Sequence[int], first: Sequence[int]) -> None:
+    """Refuse the frame called ``name`` unless its height and width are the ``first`` frame's."""
+    if tuple(size[:2]) != tuple(first[:2]):
+        raise ImageryError(
+            f"{path}: its frames differ in size: {name} is {size[1]}×{size[0]} and the first is "
+            f"{first[1]}×{first[0]}; bring them to one size"
+        )

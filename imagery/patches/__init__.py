@@ -1,0 +1,1 @@
+"""The nonlocal engine: matching similar patches, shrinking their groups, and copying them."""

@@ -1,0 +1,1 @@
+"""Meyer's model."""

@@ -1,0 +1,86 @@
+"""Meyer's decomposition into cartoon and texture, Lecture §1."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery.functions import Function, GroupNorm, MagnitudeBall, MaxMagnitude, Zero
+from imagery.operators import Gradient
+from imagery.operators.gradient import FieldLaplacian
+from imagery.problems.base import Model
+from imagery.problems.cartoon_texture.fused import cartoon_step
+from imagery.problems.fusing.fields import fused_ppa
+from imagery.problems.total_variation import coupled_axes, total_variation
+from imagery.solvers import PPA, Block, Problem, State
+from imagery.solvers.methods.base import Method
+from imagery.solvers.problem import Shortcuts
+from imagery.solvers.state import Advance
+
+
+class CartoonTexture(Model):
+    """``min ‖∇u‖₁ + τ·‖v‖₋₁,∞`` subject to ``u + v = f``.
+
+    The norm is the least ``max |g|`` with ``v = ∇ᵀg``. With ``radius`` instead of ``tau`` it is bounded by
+    that. The constraint eliminates ``u``, and ``y = ∇u`` and ``h = g`` are split off, which makes the ``g``
+    step one cosine solve. ``edge_cost`` (H, W) weights the variation pixel by pixel.
+    """
+
+    fastest = PPA(relaxation=1.9)
+    check_every = 20
+
+    def __init__(
+        self,
+        image: Array,
+        *,
+        tau: float | None = None,
+        radius: float = 0.0,
+        isotropic: bool = True,
+        edge_cost: Array | None = None,
+    ) -> None:
+        self.data, self.tau, self.radius, self.axes = image, tau, radius, coupled_axes(isotropic)
+        self.gradient, self.prior = Gradient(image.shape), total_variation(1.0, isotropic, edge_cost)
+        self.tol = 1e-3 if edge_cost is None else 3e-3  # what is left after that lies on the free edges
+        self.laplacian = FieldLaplacian(self.gradient)
+        self.texture_term: Function = (
+            MagnitudeBall(radius, self.axes) if tau is None else MaxMagnitude(tau, self.axes)
+        )
+
+    def problem(self, method: Method) -> Problem:
+        blocks = [Block(self.prior, 1), Block(Zero(), self.laplacian, 1), Block(self.texture_term, None, -1)]
+        # Each penalty is about its multiplier's size over its variable's. For τ the radius is a rough fit.
+        colour = math.sqrt(len(self.data))
+        radius = self.radius if self.tau is None else 0.03 * (self.data[0].size / self.tau) ** 0.63
+        problem = Problem(
+            blocks,
+            self.gradient.apply(self.data),
+            penalty=(28 / colour, 0.55 / radius),
+            dtype=self.data.dtype,
+        )
+        problem.shortcuts = Shortcuts(self._objective, self._lower_bound, fused=self._fused)
+        return problem
+
+    def texture(self, state: State) -> Array:
+        return self.gradient.adjoint(state.block(1))
+
+    def reached_radius(self, state: State) -> float:
+        return MaxMagnitude(1.0, self.axes).value(state.block(2))
+
+    def _fused(self, problem: Problem, method: Method) -> Advance | None:
+        step = partial(cartoon_step, self.data, self.prior, self.radius)
+        return fused_ppa(problem, method, step) if self.tau is None else None
+
+    def _objective(self, state: State) -> float:
+        variation = self.prior.value(state.problem.b[0] - state.images(1)[0])
+        return variation if self.tau is None else variation + self.tau * self.reached_radius(state)
+
+    def _lower_bound(self, state: State) -> float:
+        """The dual is ``max ⟨p, ∇f⟩ − radius·‖∇∇ᵀp‖₁`` over ``|p| ≤ 1``, or with τ a bound on that norm."""
+        p = np.empty_like(state.multipliers[0])
+        self.prior.clip_into(state.multipliers[0], 1.0, p)
+        gain = float(np.sum(p * state.problem.b[0], dtype=float))
+        strain = GroupNorm(1.0, self.axes).value(self.laplacian.apply(p))
+        if self.tau is None:
+            return max(gain - self.radius * strain, 0.0)
+        return gain if strain <= self.tau else gain * self.tau / strain

@@ -1,0 +1,1 @@
+"""The models on a canvas, where the FFT applies."""

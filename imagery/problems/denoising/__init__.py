@@ -1,0 +1,1 @@
+"""The TV models without a blur."""

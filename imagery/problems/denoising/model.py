@@ -1,0 +1,89 @@
+"""TV denoising and inpainting: the models without a blur."""
+
+import math
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery.functions import Zero
+from imagery.operators import Gradient
+from imagery.problems.base import Model
+from imagery.problems.denoising.certificate import objectives
+from imagery.problems.denoising.fused import fused_primal_dual
+from imagery.problems.observation import Observation
+from imagery.problems.total_variation import total_variation
+from imagery.solvers import PPA, Block, PrimalDual, Problem, State
+from imagery.solvers.methods.base import Method
+from imagery.solvers.problem import Shortcuts
+from imagery.solvers.state import Advance
+
+
+class Denoising(Model):
+    """``min weight·‖∇x‖₁ + fidelity(x)`` with a reflecting border.
+
+    With Gaussian noise this is ``weight·‖∇x‖₁ + ½‖Sx − f‖²``; with exact data the known pixels are a
+    constraint. Those two stop by their duality gap.
+    """
+
+    def __init__(self, observation: Observation, weight: float, isotropic: bool = True) -> None:
+        self.observation, self.weight = observation, weight
+        self.gradient, self.prior = Gradient(observation.data.shape), total_variation(weight, isotropic)
+        self.certified = observation.noise in ("gaussian", "exact")
+        self.strongly_convex = observation.noise == "gaussian" and observation.known is None
+        self.fastest = PrimalDual() if self.certified else PPA()
+        if self.strongly_convex:
+            self.fastest = PrimalDual(accelerate=True, relaxation=1.95)
+        self.tol = 1e-3 if observation.noise != "gaussian" else 1e-4
+        if observation.noise == "exact" and observation.known is not None:
+            # The variation of the known pixels would hide a small hole's error.
+            self.tol *= min(1.0, max(0.05, 10 * (1 - float(observation.known.mean()))))
+        self.max_iter = 20_000 if self.certified else 5000
+
+    def problem(self, method: Method) -> Problem:
+        observed, guess = self.observation, self.observation.first_guess
+        penalty = self.weight / self._threshold(method)
+        if self.strongly_convex or method.explicit:
+            blocks = [Block(observed.fidelity(), self.gradient), Block(self.prior, -1)]
+            penalties, start = [penalty], [guess, None]
+        else:  # HTY (8.10) with K = I, so that the linear system stays diagonal in the cosine basis
+            blocks = [
+                Block(observed.fidelity(), None, -1),
+                Block(Zero(), self.gradient, 1),
+                Block(self.prior, -1),
+            ]
+            penalties, start = (
+                [penalty, observed.stiffness(self.weight)],
+                [guess, guess, self.gradient.apply(guess)],
+            )
+        problem = Problem(blocks, penalty=penalties, start=start, dtype=guess.dtype)
+        if self.certified:
+            problem.shortcuts = Shortcuts(self._objective, self._lower_bound, True, self._fused)
+        else:
+            problem.shortcuts = Shortcuts(self._objective)
+        return problem
+
+    def image(self, state: State) -> Array:
+        return state.block(0)
+
+    def _threshold(self, method: Method) -> float:
+        """The gradient length ``weight / β`` below which the shrinkage gives zero."""
+        if isinstance(method, PrimalDual) and self.strongly_convex and method.may_accelerate:
+            return 6 * self.weight
+        return (0.14 if method.explicit and not self.strongly_convex else 0.025) * math.sqrt(
+            len(self.observation.data)
+        )
+
+    def _objective(self, state: State) -> float:
+        x = self.image(state)
+        return self.prior.value(self.gradient.apply(x)) + state.problem.functions[0].value(x)
+
+    def _lower_bound(self, state: State) -> float:
+        feasible = np.empty_like(state.multipliers[0])
+        self.prior.clip_into(state.multipliers[0], self.weight, feasible)
+        feasible[0, :, -1] = feasible[1, :, :, -1] = 0
+        return objectives(self.observation, self.prior, self.image(state), feasible)[1]
+
+    def _fused(self, problem: Problem, method: Method) -> Advance | None:
+        if isinstance(method, PrimalDual) and not method.reverse:
+            return fused_primal_dual(problem, method, self.observation, self.prior)
+        return None

@@ -1,0 +1,210 @@
+"""What the fused steps share: passes over a field ``t`` whose proximal map clips lengths.
+
+Clipping multiplies ``t`` by a factor ``k``. Write ``L = ∇ᵀ∇`` and ``R(t) = ∇ᵀ((2k − 1)·t)``. With a
+reflecting border, a field must be zero where the differences are.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery._runtime.compiled import inlined, kernel
+from imagery.functions import GroupNorm
+from imagery.solvers import PPA, Problem, State
+from imagery.solvers.methods.base import Method
+from imagery.solvers.point import Workspace
+from imagery.solvers.state import Advance
+
+Step = Callable[[list[Array]], None]
+"""Moves the fields that `PPA` carries by one iteration."""
+
+
+def fused_ppa(problem: Problem, method: Method, make_step: Callable[[PPA], Step]) -> Advance | None:
+    """Take the fused step, and the plain one for each iteration whose state is wanted."""
+    if not isinstance(method, PPA) or method.reverse or method.adaptive or method.growth_steps:
+        return None
+    space, step, owed = Workspace(problem), make_step(method), 0
+    x1, x2, target = method.start(space)
+
+    def advance(count: int) -> State:
+        nonlocal owed  # the plain step predicts without moving the target
+        for _ in range(owed + count - 1):
+            step(target.arrays())
+        owed = 1
+        return method.predict(space, x1, x2, target, method.H)
+
+    return advance
+
+
+def clipping_limits(prior: GroupNorm, penalty: float, like: Array) -> Array:
+    """The length to which each pixel is clipped, as one row if all rows agree."""
+    width = like.shape[-1]
+    factors = np.ones(width) if prior.where is None else prior.where
+    return np.asarray(factors * (prior.weight / penalty), like.dtype).reshape(-1, width)
+
+
+@inlined
+def _factor(squares: float, limit: float, tiny: float) -> float:
+    return limit / math.sqrt(max(squares + tiny, limit * limit))
+
+
+@inlined
+def _shared_factors(t: Array, i: int, limit: Array, isotropic: bool, out: Array) -> None:
+    """Write the ``k`` of row ``i`` for both directions."""
+    _, planes, _, width = t.shape
+    down, across, tiny = out[0], out[1], np.finfo(t.dtype).tiny
+    for j in range(width):
+        down[j], across[j] = t[0, 0, i, j] * t[0, 0, i, j], t[1, 0, i, j] * t[1, 0, i, j]
+    for c in range(1, planes):
+        for j in range(width):
+            down[j] += t[0, c, i, j] * t[0, c, i, j]
+            across[j] += t[1, c, i, j] * t[1, c, i, j]
+    if isotropic:
+        for j in range(width):
+            down[j] = across[j] = _factor(down[j] + across[j], limit[j], tiny)
+    else:
+        for j in range(width):
+            down[j], across[j] = _factor(down[j], limit[j], tiny), _factor(across[j], limit[j], tiny)
+
+
+@inlined
+def _clipped(
+    down: float, across: float, j: int, limit: Array, shared: Array, gray: bool
+) -> tuple[float, float]:
+    """``k·t`` at one pixel. One isotropic plane is ``gray``, and spares the passes of `_shared_factors`."""
+    if gray:
+        k = _factor(down * down + across * across, limit[j], np.finfo(limit.dtype).tiny)
+        return k * down, k * across
+    return shared[0, j] * down, shared[1, j] * across
+
+
+@inlined
+def _padded_row(row: Array, periodic: bool, out: Array) -> None:
+    for j in range(row.size):
+        out[j + 1] = row[j]
+    out[0], out[row.size + 1] = row[0], row[0 if periodic else row.size - 1]
+
+
+@kernel
+def reflect(
+    start: int,
+    stop: int,
+    t: Array,
+    limits: Array,
+    isotropic: bool,
+    periodic: bool,
+    base: Array | None,
+    out: Array,
+) -> None:
+    """``out = base + R(t)``."""
+    _, planes, height, width = t.shape
+    shared, downs = np.empty((2, width), t.dtype), np.zeros((2, planes, width), t.dtype)
+    right, gray = np.zeros(width + 1, t.dtype), isotropic and planes == 1
+    for position in range(start - 1 if periodic else max(start - 1, 0), stop):
+        i = position % height
+        limit = limits[i % len(limits)]
+        if not gray:
+            _shared_factors(t, i, limit, isotropic, shared)
+        for c in range(planes):
+            above, here, first, second = (
+                downs[(position + 1) % 2, c],
+                downs[position % 2, c],
+                t[0, c, i],
+                t[1, c, i],
+            )
+            for j in range(width):
+                down, across = _clipped(first[j], second[j], j, limit, shared, gray)
+                here[j], right[j + 1] = down + down - first[j], across + across - second[j]
+            right[0] = right[width] if periodic else 0
+            if position >= start:
+                for j in range(width):
+                    pull = above[j] - here[j] + right[j] - right[j + 1]
+                    out[c, i, j] = pull if base is None else base[c, i, j] + pull
+
+
+@kernel
+def laplacian(start: int, stop: int, x: Array, base: Array | None, out: Array) -> None:
+    """``out = base + Lx``, for a reflecting border."""
+    planes, height, width = x.shape
+    row = np.empty(width + 2, x.dtype)
+    for c in range(planes):
+        for i in range(start, stop):
+            _padded_row(x[c, i], False, row)
+            above, below = x[c, max(i - 1, 0)], x[c, min(i + 1, height - 1)]
+            for j in range(width):
+                bend = x.dtype.type(4) * row[j + 1] - above[j] - below[j] - row[j] - row[j + 2]
+                out[c, i, j] = bend if base is None else base[c, i, j] + bend
+
+
+@kernel
+def relax(
+    start: int,
+    stop: int,
+    t: Array,
+    limits: Array,
+    isotropic: bool,
+    periodic: bool,
+    potential: Array,
+    gamma: float,
+) -> None:
+    """``t ← t − γ((1 − k)·t − ∇potential)``."""
+    _, planes, height, width = t.shape
+    shared, row = np.empty((2, width), t.dtype), np.empty(width + 2, t.dtype)
+    keep, gray = t.dtype.type(1) - gamma, isotropic and planes == 1
+    for i in range(start, stop):
+        limit, lower = limits[i % len(limits)], (i + 1) % height if periodic else min(i + 1, height - 1)
+        if not gray:
+            _shared_factors(t, i, limit, isotropic, shared)
+        for c in range(planes):
+            _padded_row(potential[c, i], periodic, row)
+            below, first, second = potential[c, lower], t[0, c, i], t[1, c, i]
+            for j in range(width):
+                down, across = _clipped(first[j], second[j], j, limit, shared, gray)
+                down, across = down + below[j] - row[j + 1], across + row[j + 2] - row[j + 1]
+                first[j], second[j] = keep * first[j] + gamma * down, keep * second[j] + gamma * across
+
+
+@inlined
+def _moved(
+    first: Array, second: Array, row: Array, below: Array, j: int, penalty: float
+) -> tuple[float, float]:
+    return first[j] - penalty * (below[j] - row[j + 1]), second[j] - penalty * (row[j + 2] - row[j + 1])
+
+
+@kernel
+def ascend(
+    start: int,
+    stop: int,
+    field: Array,
+    limits: Array,
+    isotropic: bool,
+    x: Array,
+    penalty: float,
+    gamma: float,
+) -> None:
+    """``field ← field + γ(k·t − field)`` with ``t = field − β∇x``, for a periodic border."""
+    _, planes, height, width = field.shape
+    t, shared = np.empty((2, planes, 1, width), x.dtype), np.empty((2, width), x.dtype)
+    rows, keep, gray = (
+        np.empty((planes, width + 2), x.dtype),
+        x.dtype.type(1) - gamma,
+        isotropic and planes == 1,
+    )
+    for i in range(start, stop):
+        limit, lower = limits[i % len(limits)], (i + 1) % height
+        for c in range(planes):
+            _padded_row(x[c, i], True, rows[c])
+        if not gray:
+            for c in range(planes):
+                first, second, row, below = field[0, c, i], field[1, c, i], rows[c], x[c, lower]
+                for j in range(width):
+                    t[0, c, 0, j], t[1, c, 0, j] = _moved(first, second, row, below, j, penalty)
+            _shared_factors(t, 0, limit, isotropic, shared)
+        for c in range(planes):
+            first, second, row, below = field[0, c, i], field[1, c, i], rows[c], x[c, lower]
+            for j in range(width):
+                down, across = _moved(first, second, row, below, j, penalty)
+                down, across = _clipped(down, across, j, limit, shared, gray)
+                first[j], second[j] = keep * first[j] + gamma * down, keep * second[j] + gamma * across

@@ -1,0 +1,96 @@
+"""Solving a model with the caller's settings, and reporting on a task of several solves."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from imagery._runtime.progress import Progress
+from imagery.problems.base import Model
+from imagery.solvers import State, stopping
+from imagery.solvers.catalogue import choose, parse
+from imagery.solvers.driver import check_limits, run
+from imagery.solvers.methods.base import Method
+from imagery.solvers.report import Report, Residuals
+
+_SINGLE_PRECISION_TOL = 1e-5  # float32 cannot be relied on to meet a tighter tolerance
+
+
+@dataclass
+class Solver:
+    """The settings of one task, and the reports of the solves made for it."""
+
+    solver: str | Method = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+    notes: list[str] = field(default_factory=list, init=False)
+    _reports: list[Report] = field(default_factory=list, init=False)
+    _began: float = field(default_factory=time.perf_counter, init=False)
+
+    def __post_init__(self) -> None:
+        self.method = parse(self.solver)
+        check_limits(self.tol or 0.0, 1 if self.max_iter is None else self.max_iter)
+
+    @property
+    def dtype(self) -> type:
+        """The type to compute in."""
+        return np.float64 if self.tol is not None and self.tol < _SINGLE_PRECISION_TOL else np.float32
+
+    def fresh(self) -> "Solver":
+        """The same settings, for a preparatory solve that stays out of the report."""
+        return replace(self)
+
+    def solve(
+        self, model: Model, progress: Progress | None = None, *, default_tol: float | None = None
+    ) -> State:
+        method = self.method or model.fastest
+        problem = model.problem(method)
+        tol = self.tol if self.tol is not None else default_tol or model.tol
+        max_iter = self.max_iter or model.max_iter
+        callback = progress and _Gauge(progress, tol, max_iter)
+        state, report, _ = run(
+            problem,
+            choose(method, problem),
+            tol,
+            max_iter,
+            callback=callback,
+            check_every=model.check_every,
+            skip_checks=self.method is None,  # whoever names a solver wants its history
+        )
+        self._reports.append(report)
+        return state
+
+    def report(
+        self, parameters: dict[str, Any], objective_unit: float = 1.0, *, certified: bool = True
+    ) -> Report:
+        """Sum the objectives, take the worst of every other measure, and the history of the longest solve."""
+        reports = self._reports or [Report("none", {}, 0, True, 0.0, Residuals(0.0, 0.0), None, (), 0.0)]
+        main = max(reports, key=lambda report: report.iterations * abs(report.objective))
+        gaps = [report.duality_gap for report in reports if report.duality_gap is not None and certified]
+        return replace(
+            main,
+            parameters={**parameters, **main.parameters},
+            iterations=max(report.iterations for report in reports),
+            converged=all(report.converged for report in reports),
+            objective=sum(report.objective for report in reports),
+            residuals=Residuals(*np.max([report.residuals or (0, 0) for report in reports], axis=0).tolist()),
+            duality_gap=max(gaps, default=None),
+            seconds=time.perf_counter() - self._began,
+            notes=tuple(dict.fromkeys([*main.notes, *self.notes])),
+        ).rescaled(objective_unit)
+
+
+class _Gauge:
+    """Turns the error's way down to ``tol`` into a fraction that never falls."""
+
+    def __init__(self, progress: Progress, tol: float, max_iter: int) -> None:
+        self.progress, self.tol, self.max_iter = progress, tol, max_iter
+        self.done = 0.0
+
+    def __call__(self, state: State) -> None:
+        # Errors fall roughly as 1/k², so this is about the share of the iterations that are behind us.
+        share = math.sqrt(self.tol / max(stopping.error(state), self.tol, 1e-300))
+        self.done = max(self.done, share, state.iteration / self.max_iter)
+        self.progress(self.done)

@@ -1,0 +1,1 @@
+"""Denoise, deblur, inpaint and decompose."""

@@ -1,0 +1,63 @@
+"""From the arrays that users bring to the planes that models take, and back.
+
+Planes are C-contiguous (C, H, W) floats whose known values span [0, 1]. Every default is set for that range,
+which makes it independent of the bit depth and the units of the input.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from imagery._runtime.arrays import Array, aligned_zeros
+from imagery._runtime.values import float_type, full_scale
+from imagery.errors import ImageryError
+
+WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take; larger planes are cut into tiles
+
+
+@dataclass(frozen=True)
+class Units:
+    """How planes relate to the caller's image: ``value = offset + span · plane``."""
+
+    offset: float
+    span: float
+    dtype: type
+    gray: bool
+
+    def image(self, planes: Array, *, centred: bool = False) -> Array:
+        """Return ``planes`` in the caller's layout, range and type. ``centred`` leaves the offset out."""
+        image: Array = np.empty((*planes.shape[1:], len(planes)), self.dtype)
+        for channel, plane in enumerate(planes):
+            np.multiply(plane, self.span, out=image[..., channel], dtype=np.result_type(plane, self.dtype))
+        if self.offset and not centred:
+            image += self.offset
+        return image[..., 0] if self.gray else image
+
+
+def to_planes(
+    image: Array, known: Array | None = None, dtype: DTypeLike = np.float32, *, keep_zero: bool = False
+) -> tuple[Array, Units]:
+    """Normalise ``image``. Pixels that are not ``known`` become zero, and ``keep_zero`` only rescales."""
+    pixels = np.atleast_3d(image)
+    if known is not None:  # a known pixel stands in for the others, whatever they hold
+        pixels = np.where(known[..., None], pixels, pixels[np.unravel_index(known.argmax(), known.shape)])
+    stack, (low, high) = np.moveaxis(pixels, 2, 0), np.array([pixels.min(), pixels.max()], float)
+    if not np.isfinite([low, high]).all():
+        raise ImageryError("the image holds NaN or infinite values; fill them with inpaint first")
+    if keep_zero and low < 0:
+        raise ImageryError(
+            "Poisson noise needs values of at least 0; remove any offset or use Gaussian noise"
+        )
+    low = 0.0 if keep_zero else low
+    span = high - low or 1.0
+    planes = aligned_zeros(stack.shape, dtype)
+    exact = np.result_type(image.dtype, dtype)
+    for plane, values in zip(planes, stack, strict=True):
+        with np.errstate(invalid="ignore", over="ignore"):
+            shifted = np.subtract(values, low, dtype=exact, out=plane if exact == dtype else None)
+            np.divide(shifted, span, out=plane, casting="same_kind")
+    if known is not None:
+        planes *= known
+    scale = full_scale(image.dtype)
+    return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == 2)

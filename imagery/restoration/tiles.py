@@ -1,0 +1,73 @@
+"""Large images, solved in overlapping tiles that are blended into each other."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from imagery._runtime.arrays import Array, Shape
+from imagery._runtime.progress import Progress, part
+from imagery.problems.observation import Window
+from imagery.problems.solving import Solver
+from imagery.restoration.planes import WORKING_MEMORY
+
+_TILE_SIDE = 1024
+
+
+def _bytes_per_pixel(planes: Array, solver: Solver, footprint: int) -> int:
+    return footprint * (1 if solver.method is None else 2) * len(planes) * planes.itemsize
+
+
+def fits(planes: Array, solver: Solver, footprint: int) -> bool:
+    """Whether one solve can take all of ``planes``, if the default method holds ``footprint`` such arrays."""
+    return _bytes_per_pixel(planes, solver, footprint) * planes[0].size <= WORKING_MEMORY
+
+
+def in_tiles(
+    solve: Callable[[Window, Progress | None], Array],
+    planes: Array,
+    solver: Solver,
+    progress: Progress | None,
+    *,
+    footprint: int,
+    margin: int,
+) -> Array:
+    """Call ``solve`` on the whole of ``planes`` if it `fits`, else on tiles.
+
+    ``margin`` is how many pixels the effect of a cut reaches. Neighbouring tiles overlap by three margins and
+    fade into each other over the middle one.
+    """
+    if fits(planes, solver, footprint):
+        return solve((slice(None), slice(None)), progress)
+    affordable = math.isqrt(WORKING_MEMORY // _bytes_per_pixel(planes, solver, footprint))
+    side = max(min(_TILE_SIDE, affordable), 8 * margin)
+    tiles = list(itertools.product(*(_cuts(size, side, margin) for size in planes.shape[1:])))
+    result = np.zeros_like(planes)
+    for index, ((rows, down), (columns, across)) in enumerate(tiles):
+        tile = solve((rows, columns), part(progress, index / len(tiles), (index + 1) / len(tiles)))
+        result[:, rows, columns] += tile * np.outer(down, across).astype(planes.dtype)
+    solver.notes.append(
+        f"Solved in {len(tiles)} overlapping tiles to bound memory; the objective is the sum of the tiles'."
+    )
+    return result
+
+
+def _cuts(size: int, side: int, margin: int) -> list[tuple[slice, Array]]:
+    """Cover ``range(size)`` with slices of at most about ``side``, and weights that sum to 1 everywhere."""
+    reach = math.ceil(1.5 * margin)
+    count = 1 if size <= side else math.ceil(size / (side - 2 * reach))
+    seams = [size * k // count for k in range(count + 1)]
+    cuts = []
+    for low, high in itertools.pairwise(seams):
+        position = np.arange(max(low - reach, 0), min(high + reach, size))
+        rise, fall = (np.clip((position + 0.5 - seam) / margin + 0.5, 0, 1) for seam in (low, high))
+        weight = (rise if low > 0 else np.ones_like(rise)) - (fall if high < size else 0)
+        cuts.append((slice(int(position[0]), int(position[-1]) + 1), weight))
+    return cuts
+
+
+def centre(shape: Shape, side: int) -> Window:
+    """The middle of an image, at most ``side`` pixels each way."""
+    top, left = (max(size - side, 0) // 2 for size in shape[:2])
+    return slice(top, top + side), slice(left, left + side)

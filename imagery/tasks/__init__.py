@@ -1,1 +1,0 @@
-"""What users call: value ranges, automatic parameters, tiles and refinement around the models."""

@@ -1,0 +1,91 @@
+"""No command loses or misreports what the user has."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from imagery.io.images.files import read_pages
+from support.commands import contents, load, save, scene, scratch
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "denoise a.png --plot a.png",
+        "denoise a.png --report in/../a.png",
+        "denoise a.png --reference truth/a.png --plot truth/a.png",
+        "denoise in --reference truth -o truth",
+        "denoise in/a.png truth/a.png -o truth",
+        "inpaint a.png -m mask.png -o mask.png",
+        "deblur a.png --blur k.txt --report k.txt",
+        "compare-solvers a.png -o z.png --report z.png",
+    ],
+)
+def test_no_output_replaces_an_input_or_another_output(imagery, line):
+    for name in ("a.png", "in/a.png", "truth/a.png"):
+        save(name, scene(noise=0.05))
+    save("mask.png", scratch())
+    Path("k.txt").write_text("1 1\n1 1\n")
+    before, result = contents("."), imagery(f"{line} --overwrite")
+    assert (result.status, contents(".")) == (2, before)
+    assert "the run uses this file" in result.error
+
+
+def test_a_run_that_completes_another_names_only_what_it_wrote(imagery):
+    save("in/a.png", scene(noise=0.05))
+    imagery("denoise in -o out")
+    result = imagery("denoise in -o out --weight 0.3 --plot plots.pdf")
+    assert f"wrote {Path('plots/a_plot.pdf')} (" in result.out
+    assert f"kept {Path('out/a.png')} from an earlier run" in result.out
+
+
+def test_deblur_ignores_and_keeps_the_colour_of_transparent_pixels(imagery):
+    pixels = np.zeros((40, 40, 2), np.uint8)
+    pixels[10:30, 10:30] = 220, 255
+    Image.fromarray(pixels).save("cutout.png")
+    assert imagery("deblur cutout.png --blur gaussian:1.5 --sigma 0.01").status == 0
+    np.testing.assert_allclose(Image.open("cutout_deblurred.png"), pixels, atol=1)
+
+
+def test_counts_in_a_wide_integer_type_are_shown_and_scored_as_they_are_meant(imagery):
+    save("truth.png", scene())
+    save("noisy.png", scene(noise=0.05))
+    np.save("noisy.npy", np.asarray(Image.open("noisy.png"), np.int64))
+    wide, narrow = (
+        imagery(f"compare truth.png noisy.{suffix}").out.partition(":")[2] for suffix in ("npy", "png")
+    )
+    assert wide == narrow
+    imagery("denoise noisy.npy -o out.png")
+    assert abs(load("out.png").squeeze() - scene()).mean() < 0.02
+
+
+def test_scientific_tiffs_keep_their_scale_and_place_or_say_what_is_lost(imagery):
+    pixels = (60_000 * scene((40, 48), 0.02)).astype(np.uint16)
+    geo = [(33550, "d", 3, (30.0, 30.0, 0.0)), (34735, "H", 4, (1, 1, 0, 0)), (34737, "s", 0, "WGS 84|")]
+    tifffile.imwrite("map.tif", pixels, extratags=geo)
+    tifffile.imwrite("cells.tif", np.stack([pixels] * 2), imagej=True, resolution=(2.5, 2.5))
+    result = imagery("denoise map.tif cells.tif --jobs 1")
+    assert "cells.tif: its ImageJ or OME description" in result.err
+    with tifffile.TiffFile("map_denoised.tif") as mapped, tifffile.TiffFile("cells_denoised.tif") as cells:
+        assert [mapped.pages[0].tags[code].value for code, *_ in geo] == [tag[3] for tag in geo]
+        assert cells.pages[0].resolution == (2.5, 2.5)
+
+
+def test_a_stack_gets_its_whole_mask_or_no_result(imagery):
+    tifffile.imwrite("deep.tif", np.full((2, 10, 10), 500, np.uint16))
+    assert imagery("degrade deep.tif --missing 0.3").status == 0
+    masks = [page.pixels > 0 for page in read_pages(Path("deep_degraded_mask.png"))]
+    np.testing.assert_array_equal(masks, tifffile.imread("deep_degraded.tif") == 0)
+    tifffile.imwrite("deep.tif", np.ones((7, 10), np.uint16), append=True)
+    before, result = contents("."), imagery("degrade deep.tif --missing 0.3 -o mixed.tif")
+    assert ("different sizes" in result.error, contents(".")) == (True, before)
+
+
+def test_the_files_of_a_folder_get_different_noise(imagery):
+    for name in "ab":
+        save(f"in/{name}.png", scene())
+    imagery("degrade in -o out --sigma 0.1 --jobs 1")
+    assert abs(load("out/a.png") - load("out/b.png")).mean() > 0.05

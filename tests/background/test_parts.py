@@ -1,0 +1,84 @@
+"""The kernels, against plain NumPy, SciPy and CVXPY."""
+
+import cvxpy
+import numpy as np
+import pytest
+
+from imagery.background.cells import grid
+from imagery.background.changes import noise, support
+from imagery.background.learning.regression import regress
+from imagery.functions import Custom, GroupNorm
+from imagery.operators import Gradient
+from imagery.solvers import PrimalDual, Solution, inclusion, solve
+
+
+@pytest.fixture
+def generator():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("cell", [1, 2, 5])
+def test_cells_are_means_of_the_observed_pixels(generator, cell):
+    frame, observed = generator.random((11, 13, 3), np.float32), generator.random((11, 13)) > 0.3
+    cells = grid.to_cells(frame, cell, observed)
+    for y, x in np.ndindex(cells.shape[1:]):
+        block = np.s_[y * cell : (y + 1) * cell, x * cell : (x + 1) * cell]
+        seen = frame[block][observed[block]]
+        np.testing.assert_allclose(cells[:, y, x], seen.mean(axis=0) if len(seen) else np.nan, rtol=1e-5)
+
+
+def test_quantiles_skip_nan(generator):
+    values = generator.random((21, 70, 70), np.float32)
+    values[generator.permuted(np.broadcast_to(np.arange(21)[:, None, None], values.shape), axis=0) < 6] = (
+        np.nan
+    )
+    np.testing.assert_array_equal(grid.quantile(values), np.nanmedian(values, axis=0))
+
+
+def test_regression_is_weighted_least_squares(generator):
+    frames = generator.random((40, 5, 6, 3), np.float32)
+    gains, courses = generator.uniform(0.5, 1, (40, 3)), generator.standard_normal((40, 2))
+    weights, observed = generator.uniform(1, 99, (40, 3, 3)), generator.random((40, 5, 6)) > 0.3
+    basis = regress(frames, gains, courses, weights.astype(np.float32), 2, observed, black=0.1)
+    for y, x in np.ndindex(5, 6):
+        root = np.sqrt(weights[:, y // 2, x // 2] * observed[:, y, x])[:, None]
+        design = np.column_stack([np.ones(40), courses])
+        expected = np.linalg.lstsq(root * design, root * (frames[:, y, x] - 0.1) / gains, rcond=None)[0]
+        np.testing.assert_allclose(basis[:, y, x], expected, atol=1e-4)
+
+
+def test_distances_are_mahalanobis_lengths(generator):
+    factor = generator.standard_normal((3, 3))
+    covariance = np.tile((factor @ factor.T + np.eye(3))[..., None, None], (4, 5)).astype(np.float32)
+    residual = generator.standard_normal((3, 4, 5), np.float32)
+    squares = np.einsum("iyx,ij,jyx->yx", residual, np.linalg.inv(covariance[..., 0, 0]), residual)
+    lengths = noise.distance(residual, noise.precision(covariance, sensitivity=noise._DEVIATIONS))
+    np.testing.assert_allclose(lengths, np.sqrt(squares), rtol=2e-3)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 20])
+def test_the_support_steps_are_those_of_the_plain_method(generator, monkeypatch, steps):
+    evidence = generator.standard_normal((12, 14), np.float32)
+    cost = generator.uniform(0.1, 0.6, evidence.shape).astype(np.float32)
+    gradient, start = Gradient(evidence.shape), 1.0 * (evidence > 0)
+    gathered = Custom(lambda point, step: np.clip(point + step * evidence, 0, 1))
+    outline = GroupNorm(axes=1, where=cost)  # on (direction, 1, H, W), so each direction has its own length
+    problem = inclusion(gathered, Gradient((1, *evidence.shape)), outline)
+    # The kernel begins with the multiplier's half of an iteration.
+    first = Solution([start[None], None], [np.clip(-gradient.apply(start), -cost, cost)[:, None]], None)
+    plain = solve(problem, PrimalDual(proximal=8, relaxation=1), tol=0, max_iter=steps, start=first)
+    monkeypatch.setattr(support, "_STEPS", steps)
+    np.testing.assert_allclose(support.find_support(evidence, cost), plain.x[0][0], atol=1e-5)
+
+
+def test_the_support_approaches_the_optimum(generator, monkeypatch):
+    evidence = generator.standard_normal((12, 14), np.float32) - 1
+    evidence[3:9, 4:11] += 2.5
+    cost = generator.uniform(0.4, 1.5, evidence.shape).astype(np.float32)
+    u = cvxpy.Variable(evidence.shape, bounds=[0, 1])
+    outline = cvxpy.sum(cvxpy.multiply(cost[:-1], cvxpy.abs(u[1:] - u[:-1])))
+    outline += cvxpy.sum(cvxpy.multiply(cost[:, :-1], cvxpy.abs(u[:, 1:] - u[:, :-1])))
+    cvxpy.Problem(cvxpy.Minimize(outline - cvxpy.sum(cvxpy.multiply(evidence, u)))).solve()
+    assert np.mean((support.find_support(evidence, cost) > 0.5) != (u.value > 0.5)) < 0.03
+    monkeypatch.setattr(support, "_STEPS", 2000)
+    np.testing.assert_allclose(support.find_support(evidence, cost), u.value, atol=1e-3)

@@ -1,0 +1,135 @@
+"""Each fused step is the plain method, iterate by iterate."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from imagery.operators.base import Identity
+from imagery.problems.cartoon_texture.model import CartoonTexture
+from imagery.problems.deblurring.model import Canvas, Deblurring
+from imagery.problems.denoising.model import Denoising
+from imagery.problems.observation import Observation
+from imagery.solvers import PPA, PrimalDual, solve
+
+every_layout = pytest.mark.parametrize(
+    ("shape", "every", "threads"),
+    [
+        ((1, 9, 11), 1, 1),
+        ((3, 1, 40), 3, 1),
+        ((1, 40, 1), 7, 1),
+        ((1, 130, 260), 10, 2),
+        ((3, 61, 500), 13, 5),
+    ],
+)
+
+
+def iterates(model, fused, every, count, block=0):
+    problem, seen = model.problem(model.fastest), []
+    assert problem.shortcuts.fused(problem, model.fastest.resolved(problem))
+    if not fused:
+        problem.shortcuts = replace(problem.shortcuts, fused=None)
+
+    def record(state):
+        seen.append(
+            (
+                type(state),
+                state.x[block].copy(),
+                state.multipliers[0].copy(),
+                state.objective,
+                state.lower_bound,
+                state.residuals.dual,
+            )
+        )
+
+    solve(problem, model.fastest, tol=0, max_iter=count, check_every=every, callback=record)
+    return seen
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "masked", "exact"])
+@pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("relaxed", [True, False])
+@every_layout
+def test_denoising(shape, every, threads, relaxed, isotropic, noise, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    known = None if noise == "gaussian" else rng.random(shape[1:]) > 0.4
+    observation = Observation(
+        rng.random(shape, np.float32), known, "exact" if noise == "exact" else "gaussian"
+    )
+    model = Denoising(observation, 0.2, isotropic)
+    if not relaxed:
+        model.fastest = PrimalDual(relaxation=1.0)
+    for fused, plain in zip(
+        iterates(model, True, every, 26), iterates(model, False, every, 26), strict=False
+    ):
+        assert fused[0] is not plain[0]
+        np.testing.assert_allclose(fused[1], plain[1], atol=2e-5)
+        np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)
+        np.testing.assert_allclose(fused[3:5], plain[3:5], rtol=1e-4, atol=1e-5)
+        if noise != "exact":
+            assert fused[5] == pytest.approx(plain[5], rel=0.02, abs=1e-4)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("isotropic", [True, False])
+@every_layout
+def test_cartoon_texture(shape, every, threads, isotropic, weighted, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    monkeypatch.setattr("imagery._runtime.threads._LEAST_WORK", 1000)
+    costs = rng.random(shape[1:]) if weighted else None
+    model = CartoonTexture(rng.random(shape, np.float32), radius=0.1, isotropic=isotropic, edge_cost=costs)
+    for fused, plain in zip(iterates(model, True, every, 15), iterates(model, False, every, 15), strict=True):
+        np.testing.assert_allclose(fused[1], plain[1], atol=5e-5)
+        np.testing.assert_allclose(fused[2], plain[2], atol=2e-3)
+        assert fused[3] == pytest.approx(plain[3], rel=1e-4)
+
+
+@pytest.mark.parametrize(("periodic", "masked"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("method", [PPA(), PrimalDual()], ids=lambda method: method.name)
+@every_layout
+def test_deblurring(shape, every, threads, method, isotropic, periodic, masked, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    monkeypatch.setattr("imagery._runtime.threads._LEAST_WORK", 1000)
+    observation = Observation(rng.random(shape, np.float32), rng.random(shape[1:]) > 0.4 if masked else None)
+    model = Deblurring(
+        Canvas(observation, rng.random(np.minimum(shape[1:], (2, 3))), periodic), 0.02, isotropic
+    )
+    model.fastest = method
+    for fused, plain in zip(*(iterates(model, fused, every, 15, 1) for fused in (True, False)), strict=True):
+        assert fused[5] == pytest.approx(plain[5], rel=0.02, abs=1e-4)
+        np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
+        np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)
+        assert fused[3] == pytest.approx(plain[3], rel=1e-4)
+
+
+def primal_residual(problem, blocks):
+    violation = size = 0
+    for row, penalty in enumerate(problem.penalty):
+        terms = [(A[row], x) for A, x in zip(problem.operators, blocks, strict=True) if row in A]
+        violation += penalty * np.sum(sum(A.apply(x) for A, x in terms) ** 2)
+        size += penalty * sum(np.sum(A.apply(x) ** 2) for A, x in terms if not isinstance(A, Identity))
+    return np.sqrt(violation / size)
+
+
+@pytest.mark.parametrize("kernel", [None, np.ones((2, 3))])
+def test_the_primal_residual_is_that_of_the_slacks_which_a_state_implies(kernel, rng):
+    observation = Observation(rng.random((2, 9, 11)))
+    model = (
+        Denoising(observation, 0.1)
+        if kernel is None
+        else Deblurring(Canvas(observation, kernel, False), 0.02)
+    )
+    problem = model.problem(model.fastest)
+    early = []
+    solve(problem, model.fastest, max_iter=5, check_every=5, callback=early.append)
+    assert early[0].residuals.primal == pytest.approx(primal_residual(problem, early[0].x))
+    found = solve(problem, model.fastest, tol=1e-7)
+    assert found.report.converged
+    assert primal_residual(problem, found.x) < 1e-4
+
+
+def test_a_kernel_that_blurs_by_fft_is_not_summed_tap_by_tap(rng):
+    model = Deblurring(Canvas(Observation(rng.random((1, 20, 20))), rng.random((15, 15)), True), 0.02)
+    problem = model.problem(PrimalDual())
+    assert problem.shortcuts.fused(problem, PrimalDual().resolved(problem)) is None

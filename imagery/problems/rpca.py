@@ -12,8 +12,8 @@ from imagery.operators.combination import inner
 from imagery.problems.base import Model
 from imagery.solvers import ADMM, PPA, Block, Problem, State
 from imagery.solvers.methods.base import Method, TwoBlockMethod
-from imagery.solvers.problem import Shortcuts
-from imagery.solvers.state import Prediction, ratio
+from imagery.solvers.prediction import Prediction
+from imagery.solvers.state import Shortcuts, ratio
 
 _GROWTH = 1.5
 # Thresholds τ/β, as shares of the mean entry: the two at which a growing β ends, and that of a constant β.

@@ -10,8 +10,8 @@ import numpy as np
 from imagery._runtime.progress import Progress
 from imagery.problems.base import Model
 from imagery.solvers import State, stopping
-from imagery.solvers.catalogue import choose, parse
-from imagery.solvers.driver import check_limits, run
+from imagery.solvers.catalogue import parse
+from imagery.solvers.driver import check_limits
 from imagery.solvers.methods.base import Method
 from imagery.solvers.report import Report, Residuals
 
@@ -46,18 +46,12 @@ class Solver:
         self, model: Model, progress: Progress | None = None, *, default_tol: float | None = None
     ) -> State:
         method = self.method or model.fastest
-        problem = model.problem(method)
         tol = self.tol if self.tol is not None else default_tol or model.tol
         max_iter = self.max_iter or model.max_iter
         callback = progress and _Gauge(progress, tol, max_iter)
-        state, report, _ = run(
-            problem,
-            choose(method, problem),
-            tol,
-            max_iter,
-            callback=callback,
-            check_every=model.check_every,
-            skip_checks=self.method is None,  # whoever names a solver wants its history
+        skip = self.method is None  # whoever names a solver wants its history
+        state, report = model.run(
+            method, tol, max_iter, callback=callback, check_every=model.check_every, skip_checks=skip
         )
         self._reports.append(report)
         return state

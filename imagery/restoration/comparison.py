@@ -18,8 +18,7 @@ from imagery.restoration.interface import keeps_known_pixels, missing_pixels
 from imagery.restoration.planes import Units, to_planes
 from imagery.restoration.stages import Stages
 from imagery.solvers import State
-from imagery.solvers.catalogue import choose, parse
-from imagery.solvers.driver import run
+from imagery.solvers.catalogue import parse
 from imagery.solvers.report import Report
 
 _CHECK_EVERY = 5
@@ -82,8 +81,7 @@ def race(
     model = course.model
     methods = [parse(solver) or model.fastest for solver in solvers]
     for method in methods:  # refuses what does not fit, and keeps compilation out of the times
-        problem = model.problem(method)
-        run(problem, choose(method, problem), 0, 1)
+        model.run(method, 0, 1)
     tol, max_iter = model.tol if limits.tol is None else limits.tol, limits.max_iter or model.max_iter
     if truth is None:
         truth = course.units.image(course.planes_of(Solver(tol=tol / 10).solve(model)))
@@ -95,9 +93,7 @@ def race(
 
     for solver, method in zip(solvers, methods, strict=True):
         snr.clear()
-        report = run(
-            model.problem(method), method, tol, max_iter, callback=measure, check_every=_CHECK_EVERY
-        )[1]
+        report = model.run(method, tol, max_iter, callback=measure, check_every=_CHECK_EVERY)[1]
         laps.append(Lap(solver, report.rescaled(course.objective_unit), tuple(snr)))
         progress(len(laps) / len(methods))
     return laps

@@ -9,7 +9,6 @@ from imagery._runtime.arrays import Array
 from imagery.diagnosis.noise import Noise
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation
-from imagery.solvers.driver import run
 
 _BLOCK, _SAMPLES = 64, 2**16  # the sample of a large image: blocks of this side, about this many values
 _RATIO, _REACH = 1.45, 5  # weights are tried this far apart, up to this many steps from the first
@@ -50,8 +49,7 @@ def denoising_weight(observed: Observation, noise: Noise, isotropic: bool, *, se
 
 
 def _trial(model: Denoising, iterations: int) -> Array:
-    problem = model.problem(model.fastest)
-    return model.image(run(problem, model.fastest, 0, iterations, check_every=iterations)[0])
+    return model.image(model.run(model.fastest, 0, iterations, check_every=iterations)[0])
 
 
 def _sample(observed: Observation) -> Observation:

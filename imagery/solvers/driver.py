@@ -114,11 +114,13 @@ def run(
     check_every: int = _CHECK_EVERY,
     average: bool = False,
     *,
+    fuse: Callable[[Problem, Method], Advance | None] | None = None,
     skip_checks: bool = False,
 ) -> tuple[State, Report, list[Array]]:
     """The loop behind `solve`. Returns the last state, the report and the averaged arrays.
 
-    ``skip_checks`` spares a fused step the checks that, by the error's fall so far, come too early.
+    ``fuse`` may return a faster step for the method, which takes no ``start`` or ``stop``. ``skip_checks``
+    spares that step the checks that, by the error's fall so far, come too early.
     """
     check_limits(tol, max_iter)
     require(
@@ -127,7 +129,6 @@ def run(
     )
     began = time.perf_counter()
     method = method.resolved(problem)
-    fuse = problem.shortcuts.fused if start is None and stop is None else None
     fused = fuse(problem, method) if fuse else None
     advance = fused or _stepper(problem, method, start)
     history: list[Record] = []

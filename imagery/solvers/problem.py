@@ -1,11 +1,7 @@
 """The problem ``min Σ θᵢ(xᵢ) s.t. Σ Aᵢxᵢ = b``, and the forms that reduce to it."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -15,10 +11,7 @@ from imagery.errors import ImageryError, require
 from imagery.functions.base import Conjugate, Function
 from imagery.operators.base import Identity, Operator
 from imagery.operators.matrix import Matrix
-
-if TYPE_CHECKING:
-    from imagery.solvers.methods.base import Method
-    from imagery.solvers.state import Advance, State
+from imagery.solvers.state import Shortcuts
 
 
 class Block:
@@ -41,22 +34,6 @@ class Block:
             elif operator:
                 self.operators[row] = float(operator)
         require(self.operators, "a block needs an operator in at least one constraint")
-
-
-@dataclass(frozen=True)
-class Shortcuts:
-    """What a model knows beyond its blocks. Each has a general fallback.
-
-    ``objective`` measures a state by the model's own objective, and ``lower_bound`` by a dual one.
-    ``certified`` makes their gap the stopping rule; otherwise ``errors`` may weigh the two residuals for it.
-    ``fused`` may return a faster step for a method.
-    """
-
-    objective: Callable[[State], float] | None = None
-    lower_bound: Callable[[State], float] | None = None
-    certified: bool = False
-    fused: Callable[[Problem, Method], Advance | None] | None = None
-    errors: Callable[[State], tuple[float, float]] = attrgetter("residuals")
 
 
 class Problem:

@@ -2,16 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from imagery._runtime.arrays import Array
-from imagery.solvers.point import Point, Workspace
-from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
-from imagery.solvers.vector import Vector, total
 
 
 class State(ABC):
@@ -32,7 +30,7 @@ class State(ABC):
         As in `imagery.Report`.
     """
 
-    problem: Problem
+    shortcuts: "Shortcuts"
     iteration: int = 0
     seconds: float = 0.0
 
@@ -66,83 +64,27 @@ class State(ABC):
         """Return ``x[index]``, which can be cheaper than all of ``x``."""
         return self.x[index]
 
+    @abstractmethod
     def images(self, index: int) -> list[Array]:
         """Return ``Aᵢxᵢ`` of that block, for each constraint that involves it."""
-        return [operator.apply(self.block(index)) for operator in self.problem.operators[index].values()]
 
 
 Advance = Callable[[int], State]
 """Run that many more iterations and return the last state."""
 
 
-class Prediction(State):
-    """The state of a method written on points.
+@dataclass(frozen=True)
+class Shortcuts:
+    """What a model knows beyond its blocks. Each has a general fallback.
 
-    ``carried`` is what the method keeps from one iteration to the next, as it stood before this one: the
-    sequence whose distance to the solution its theory is about.
+    ``objective`` measures a state by the model's own objective, and ``lower_bound`` by a dual one.
+    ``certified`` makes their gap the stopping rule; otherwise ``errors`` may weigh the two residuals for it.
     """
 
-    def __init__(
-        self,
-        space: Workspace,
-        points: Sequence[Point],
-        multiplier: Vector,
-        penalty: Array,
-        carried: Sequence[Vector],
-    ) -> None:
-        self.problem, self.space = space.problem, space
-        self.points, self.multiplier, self.penalty, self.carried = points, multiplier, penalty, carried
-
-    @cached_property
-    def x(self) -> list[Array]:
-        values = {i: x for point in self.points for i, x in zip(point.blocks, point.values, strict=True)}
-        return [values[i] for i in sorted(values)]
-
-    @cached_property
-    def multipliers(self) -> list[Array]:
-        return self.multiplier.arrays()
-
-    def images(self, index: int) -> list[Array]:
-        index %= len(self.x)
-        return self._point_of(index).images_of(index)
-
-    def _point_of(self, block: int) -> Point:
-        return next(point for point in self.points if block in point.blocks)
-
-    @cached_property
-    def violation(self) -> Vector:
-        """``Σ Aᵢx̃ᵢ − b``."""
-        return total([point.image for point in self.points]) - self.space.b
-
-    def term(self, block: int) -> float:
-        """Return that block's ``θᵢ(x̃ᵢ)``."""
-        return self._point_of(block).objective_of(block)
-
-    @cached_property
-    def objective(self) -> float:
-        own = self.problem.shortcuts.objective
-        return sum(map(self.term, range(len(self.x)))) if own is None else own(self)
-
-    @cached_property
-    def lower_bound(self) -> float | None:
-        bound = self.problem.shortcuts.lower_bound
-        return None if bound is None else bound(self)
-
-    @cached_property
-    def residuals(self) -> Residuals:
-        """The two optimality conditions, ``Σ Aᵢxᵢ = b`` and ``Aᵢᵀλ ∈ ∂θᵢ(xᵢ)``.
-
-        They are weighted by the problem's penalty, not the method's, so one tolerance means one accuracy.
-        """
-        H, multiplier, imbalance, force = self.problem.penalty, Vector.of(self.multipliers), 0.0, 0.0
-        for point in self.points:
-            pull = point.adjoint(multiplier)
-            metric = np.array([1 / (self.problem.gram_bound([i], H) or 1) for i in point.blocks])
-            imbalance += (pull - point.subgradient()).norm(metric) ** 2
-            force += pull.norm(metric) ** 2
-        size = max(vector.norm(H) for vector in [self.space.b, *(point.image for point in self.points)])
-        norms = self.violation.norm(H), size, math.sqrt(imbalance), math.sqrt(force)
-        return relative_residuals(*norms, self.problem.dtype, float(self.penalty[0] / H[0]))
+    objective: Callable[[State], float] | None = None
+    lower_bound: Callable[[State], float] | None = None
+    certified: bool = False
+    errors: Callable[[State], tuple[float, float]] = attrgetter("residuals")
 
 
 def relative_residuals(

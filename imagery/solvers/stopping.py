@@ -11,7 +11,8 @@ import numpy as np
 
 from imagery._runtime.arrays import Array
 from imagery.errors import require
-from imagery.solvers.state import Prediction, State, ratio
+from imagery.solvers.prediction import Prediction
+from imagery.solvers.state import State, ratio
 from imagery.solvers.vector import Vector
 
 Rule = Callable[[State], bool]
@@ -19,9 +20,9 @@ Rule = Callable[[State], bool]
 
 def error(state: State) -> float:
     """What ``tol`` bounds: the relative duality gap of a certified model, else both relative residuals."""
-    if state.problem.shortcuts.certified and state.duality_gap is not None:
+    if state.shortcuts.certified and state.duality_gap is not None:
         return state.duality_gap
-    return max(state.problem.shortcuts.errors(state))
+    return max(state.shortcuts.errors(state))
 
 
 @dataclass

@@ -1,7 +1,5 @@
 """Each fused step is the plain method, iterate by iterate."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,8 @@ from imagery.problems.cartoon_texture.model import CartoonTexture
 from imagery.problems.deblurring.model import Canvas, Deblurring
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation
-from imagery.solvers import PPA, PrimalDual, solve
+from imagery.solvers import PPA, PrimalDual
+from imagery.solvers.driver import run
 
 every_layout = pytest.mark.parametrize(
     ("shape", "every", "threads"),
@@ -26,9 +25,7 @@ every_layout = pytest.mark.parametrize(
 
 def iterates(model, fused, every, count, block=0):
     problem, seen = model.problem(model.fastest), []
-    assert problem.shortcuts.fused(problem, model.fastest.resolved(problem))
-    if not fused:
-        problem.shortcuts = replace(problem.shortcuts, fused=None)
+    assert model.fused(problem, model.fastest.resolved(problem))
 
     def record(state):
         seen.append(
@@ -42,7 +39,15 @@ def iterates(model, fused, every, count, block=0):
             )
         )
 
-    solve(problem, model.fastest, tol=0, max_iter=count, check_every=every, callback=record)
+    run(
+        problem,
+        model.fastest,
+        0,
+        count,
+        check_every=every,
+        callback=record,
+        fuse=model.fused if fused else None,
+    )
     return seen
 
 
@@ -121,15 +126,14 @@ def test_the_primal_residual_is_that_of_the_slacks_which_a_state_implies(kernel,
         else Deblurring(Canvas(observation, kernel, False), 0.02)
     )
     problem = model.problem(model.fastest)
-    early = []
-    solve(problem, model.fastest, max_iter=5, check_every=5, callback=early.append)
-    assert early[0].residuals.primal == pytest.approx(primal_residual(problem, early[0].x))
-    found = solve(problem, model.fastest, tol=1e-7)
-    assert found.report.converged
+    early, _ = model.run(model.fastest, 0, 5, check_every=5)
+    assert early.residuals.primal == pytest.approx(primal_residual(problem, early.x))
+    found, report = model.run(model.fastest, 1e-7, 10_000)
+    assert report.converged
     assert primal_residual(problem, found.x) < 1e-4
 
 
 def test_a_kernel_that_blurs_by_fft_is_not_summed_tap_by_tap(rng):
     model = Deblurring(Canvas(Observation(rng.random((1, 20, 20))), rng.random((15, 15)), True), 0.02)
     problem = model.problem(PrimalDual())
-    assert problem.shortcuts.fused(problem, PrimalDual().resolved(problem)) is None
+    assert model.fused(problem, PrimalDual().resolved(problem)) is None

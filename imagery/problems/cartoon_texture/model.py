@@ -15,8 +15,7 @@ from imagery.problems.fusing.fields import fused_ppa
 from imagery.problems.total_variation import coupled_axes, total_variation
 from imagery.solvers import PPA, Block, Problem, State
 from imagery.solvers.methods.base import Method
-from imagery.solvers.problem import Shortcuts
-from imagery.solvers.state import Advance
+from imagery.solvers.state import Advance, Shortcuts
 
 
 class CartoonTexture(Model):
@@ -42,7 +41,7 @@ class CartoonTexture(Model):
         self.data, self.tau, self.radius, self.axes = image, tau, radius, coupled_axes(isotropic)
         self.gradient, self.prior = Gradient(image.shape), total_variation(1.0, isotropic, edge_cost)
         self.tol = 1e-3 if edge_cost is None else 3e-3  # what is left after that lies on the free edges
-        self.laplacian = FieldLaplacian(self.gradient)
+        self.laplacian, self.slopes = FieldLaplacian(self.gradient), self.gradient.apply(image)
         self.texture_term: Function = (
             MagnitudeBall(radius, self.axes) if tau is None else MaxMagnitude(tau, self.axes)
         )
@@ -54,11 +53,11 @@ class CartoonTexture(Model):
         radius = self.radius if self.tau is None else 0.03 * (self.data[0].size / self.tau) ** 0.63
         problem = Problem(
             blocks,
-            self.gradient.apply(self.data),
+            self.slopes,
             penalty=(28 / colour, 0.55 / radius),
             dtype=self.data.dtype,
         )
-        problem.shortcuts = Shortcuts(self._objective, self._lower_bound, fused=self._fused)
+        problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
         return problem
 
     def texture(self, state: State) -> Array:
@@ -67,19 +66,19 @@ class CartoonTexture(Model):
     def reached_radius(self, state: State) -> float:
         return MaxMagnitude(1.0, self.axes).value(state.block(2))
 
-    def _fused(self, problem: Problem, method: Method) -> Advance | None:
+    def fused(self, problem: Problem, method: Method) -> Advance | None:
         step = partial(cartoon_step, self.data, self.prior, self.radius)
         return fused_ppa(problem, method, step) if self.tau is None else None
 
     def _objective(self, state: State) -> float:
-        variation = self.prior.value(state.problem.b[0] - state.images(1)[0])
+        variation = self.prior.value(self.slopes - state.images(1)[0])
         return variation if self.tau is None else variation + self.tau * self.reached_radius(state)
 
     def _lower_bound(self, state: State) -> float:
         """The dual is ``max ⟨p, ∇f⟩ − radius·‖∇∇ᵀp‖₁`` over ``|p| ≤ 1``, or with τ a bound on that norm."""
         p = np.empty_like(state.multipliers[0])
         self.prior.clip_into(state.multipliers[0], 1.0, p)
-        gain = float(np.sum(p * state.problem.b[0], dtype=float))
+        gain = float(np.sum(p * self.slopes, dtype=float))
         strain = GroupNorm(1.0, self.axes).value(self.laplacian.apply(p))
         if self.tau is None:
             return max(gain - self.radius * strain, 0.0)

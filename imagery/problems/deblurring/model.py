@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from imagery._runtime.arrays import Array
-from imagery.functions import GroupNorm, SquaredDistance, Zero
+from imagery.functions import Function, GroupNorm, SquaredDistance, Zero
 from imagery.operators import Blur, Gradient, Operator
 from imagery.operators.base import Identity
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
@@ -20,8 +20,7 @@ from imagery.problems.observation import Observation
 from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, PrimalDual, Problem, Solution, State, solve
 from imagery.solvers.methods.base import Method
-from imagery.solvers.problem import Shortcuts
-from imagery.solvers.state import Advance
+from imagery.solvers.state import Advance, Shortcuts
 
 # A kernel is short up to this side and this many taps. A longer one needs the linear solve.
 _SHORT_SIDE, _SHORT_TAPS = 13, 30
@@ -92,7 +91,7 @@ class Deblurring(Model):
             start=[*images[:-1], -guess, images[-1]],
             dtype=guess.dtype,
         )
-        problem.shortcuts = Shortcuts(self._objective, fused=self._fused)
+        problem.shortcuts = Shortcuts(partial(self._objective, problem.functions))
         return problem
 
     def on_canvas(self, state: State) -> Array:
@@ -115,7 +114,7 @@ class Deblurring(Model):
         blur = self.canvas.blur
         return blur if isinstance(blur, Blur) and self.canvas.observation.noise == "gaussian" else None
 
-    def _fused(self, problem: Problem, method: Method) -> Advance | None:
+    def fused(self, problem: Problem, method: Method) -> Advance | None:
         observed, prior = self.canvas.observation, cast(GroupNorm, problem.functions[0])
         if (blur := self._fusable_blur()) is None:
             return None
@@ -123,8 +122,8 @@ class Deblurring(Model):
             return fused_primal_dual(problem, method, observed, prior, blur.taps)
         return fused_ppa(problem, method, partial(deblurring_step, problem, observed, prior))
 
-    def _objective(self, state: State) -> float:
-        *priors, _, fidelity = state.problem.functions
+    def _objective(self, functions: list[Function], state: State) -> float:
+        *priors, _, fidelity = functions
         *fields, blurred = state.images(-2)
         misfit = fidelity.value(-blurred)
         if not math.isfinite(misfit):  # Kx reaches a constraint only in the limit; z is always inside it

@@ -14,8 +14,7 @@ from imagery.problems.observation import Observation
 from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, PrimalDual, Problem, State
 from imagery.solvers.methods.base import Method
-from imagery.solvers.problem import Shortcuts
-from imagery.solvers.state import Advance
+from imagery.solvers.state import Advance, Shortcuts
 
 
 class Denoising(Model):
@@ -57,7 +56,7 @@ class Denoising(Model):
             )
         problem = Problem(blocks, penalty=penalties, start=start, dtype=guess.dtype)
         if self.certified:
-            problem.shortcuts = Shortcuts(self._objective, self._lower_bound, True, self._fused)
+            problem.shortcuts = Shortcuts(self._objective, self._lower_bound, True)
         else:
             problem.shortcuts = Shortcuts(self._objective)
         return problem
@@ -75,7 +74,7 @@ class Denoising(Model):
 
     def _objective(self, state: State) -> float:
         x = self.image(state)
-        return self.prior.value(self.gradient.apply(x)) + state.problem.functions[0].value(x)
+        return self.prior.value(self.gradient.apply(x)) + self.observation.fidelity().value(x)
 
     def _lower_bound(self, state: State) -> float:
         feasible = np.empty_like(state.multipliers[0])
@@ -83,7 +82,7 @@ class Denoising(Model):
         feasible[0, :, -1] = feasible[1, :, :, -1] = 0
         return objectives(self.observation, self.prior, self.image(state), feasible)[1]
 
-    def _fused(self, problem: Problem, method: Method) -> Advance | None:
-        if isinstance(method, PrimalDual) and not method.reverse:
+    def fused(self, problem: Problem, method: Method) -> Advance | None:
+        if isinstance(method, PrimalDual) and self.certified and not method.reverse:
             return fused_primal_dual(problem, method, self.observation, self.prior)
         return None

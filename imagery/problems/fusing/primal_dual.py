@@ -45,6 +45,7 @@ class ImpliedState(State):
 
     def __init__(self, problem: Problem, main: int, x: Array, multipliers: list[Array]) -> None:
         self.problem, self._main, self._x, self._multipliers = problem, main, x, multipliers
+        self.shortcuts = problem.shortcuts
 
     def block(self, index: int) -> Array:
         if index % len(self.problem.shapes) == self._main:
@@ -54,6 +55,9 @@ class ImpliedState(State):
         image = self.problem.operators[self._main][row].apply(self._x)
         point = evaluate([(sign / penalty, self._multipliers[row]), (-sign, image)])
         return self.problem.functions[index].prox(point, 1 / penalty)
+
+    def images(self, index: int) -> list[Array]:
+        return [operator.apply(self.block(index)) for operator in self.problem.operators[index].values()]
 
     @property
     def x(self) -> list[Array]:

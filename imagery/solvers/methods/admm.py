@@ -7,8 +7,8 @@ from typing import Self
 from imagery.solvers.methods.base import Method, TwoBlockMethod, second_is_harder, sides
 from imagery.solvers.methods.schedule import Schedule
 from imagery.solvers.point import Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 from imagery.solvers.vector import total
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2

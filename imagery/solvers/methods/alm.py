@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 
 
 @dataclass(frozen=True, kw_only=True)

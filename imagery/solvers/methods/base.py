@@ -11,8 +11,8 @@ import numpy as np
 from imagery._runtime.arrays import Array
 from imagery.errors import require
 from imagery.solvers.point import Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 
 SAFETY = 1.01  # how far a default stays inside a strict convergence condition
 

@@ -7,8 +7,8 @@ from typing import Self
 
 from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 from imagery.solvers.vector import total
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from imagery.solvers.methods.base import TwoBlockMethod, sides
 from imagery.solvers.point import Workspace
-from imagery.solvers.state import Prediction
+from imagery.solvers.prediction import Prediction
 
 
 @dataclass(frozen=True, kw_only=True)

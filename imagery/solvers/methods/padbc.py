@@ -9,8 +9,8 @@ from imagery.errors import require
 from imagery.functions.base import Set, Zero
 from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Point, Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 from imagery.solvers.vector import Vector, total
 
 _NU = 1e-3  # the default ν of (3.18), as a share of ‖AᵢᵀHAᵢ‖

@@ -8,8 +8,8 @@ from imagery._runtime.arrays import Array
 from imagery.solvers.methods.base import TwoBlockMethod, second_is_harder, sides
 from imagery.solvers.methods.schedule import Schedule
 from imagery.solvers.point import Point, Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 from imagery.solvers.vector import Vector
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 from imagery.errors import require
 from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Workspace
+from imagery.solvers.prediction import Prediction
 from imagery.solvers.problem import Problem
-from imagery.solvers.state import Prediction
 from imagery.solvers.vector import Vector
 
 # Any share of the modulus up to 1 is proved. These are fastest on images, without and with relaxation.

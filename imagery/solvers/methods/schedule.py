@@ -23,7 +23,7 @@ class Schedule:
         if self.iteration <= self.growth_steps:
             return penalty * self.growth
         if self.adaptive and self.iteration % _BALANCE_EVERY == 0 and self.iteration <= _BALANCE_UNTIL:
-            primal, dual = state.problem.shortcuts.errors(state)
+            primal, dual = state.shortcuts.errors(state)
             if primal > _IMBALANCE * dual:
                 return penalty * _FACTOR
             if dual > _IMBALANCE * primal:

@@ -1,9 +1,15 @@
-"""How numerical kernels are compiled."""
+"""How numerical kernels are compiled and cached."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -13,19 +19,32 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "afn", "nsz"},
 }
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^(?:from|import) (imagery[\w.]*)(?: import (\([^)]*|.*))?", re.M)
 
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, without the GIL, and cache it on disk where that is possible."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # a read-only install without a home folder has no place for the cache
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # a read-only install without a home has no place for the cache
+        compiled._cache = FunctionCache(function)
+        # numba's own stamp covers one file, but helpers, constants and the options are compiled in too.
+        compiled._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:
-    """Compile a helper into the kernels that call it.
-
-    Keep it in their file: numba's cache notices changes to that file only.
-    """
+    """Compile a helper into the kernels that call it."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@cache
+def _digest(path: Path) -> str:
+    """A hash of a module's source and of all the modules of ours that it imports, however indirectly."""
+    source = path.read_text(encoding="utf-8")
+    for module, names in _IMPORT.findall(source):
+        place = _ROOT.joinpath(*module.split("."))
+        members = (place / f"{name}.py" for name in ["__init__", *re.findall(r"\w+", names)])
+        files = filter(Path.is_file, members) if place.is_dir() else [place.with_suffix(".py")]
+        source += "".join(_digest(file) for file in files if file != path)
+    return hashlib.sha256(source.encode()).hexdigest()

@@ -1,8 +1,4 @@
-"""Products and inverses of small float32 matrices whose sides are multiples of eight.
-
-These are compiled into the kernels of ``patch_groups.py``, whose cache does not notice a change here.
-Delete ``imagery/functions/__pycache__`` after making one.
-"""
+"""Products and inverses of small float32 matrices whose sides are multiples of eight."""
 
 import numpy as np
 

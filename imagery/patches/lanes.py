@@ -3,9 +3,6 @@
 The matrices of a patch group are too small for BLAS to pay, and too short for LLVM to vectorise loops over
 them well. These few operations let a kernel keep its sums in vector registers; LLVM maps them to AVX, SSE
 or NEON. Indices are not checked and never wrap around.
-
-These operations are compiled into the kernels of the other ``patch_`` files, whose cache does not notice a
-change here. Delete ``imagery/functions/__pycache__`` after making one.
 """
 
 import operator

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imagery._runtime.arrays import Array, Shape
-from imagery.patches.bases import cosine_basis, to_opponent
+from imagery.operators.bases import cosine_basis, to_opponent
 
 _WINDOWS = 6000  # sampled from an image of any size, over all its channels
 _ENOUGH = 100  # windows that make an estimate

@@ -8,7 +8,7 @@ from scipy import ndimage
 from imagery._runtime.arrays import Array
 from imagery._runtime.progress import Progress, part
 from imagery.diagnosis.noise import Noise
-from imagery.patches.bases import from_opponent, to_opponent
+from imagery.operators.bases import from_opponent, to_opponent
 from imagery.patches.groups import rank_excess, shrink_groups
 from imagery.patches.matching import Groups, match_patches, reference_grid
 from imagery.patches.pyramid import doubled, halved

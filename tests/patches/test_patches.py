@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
+from imagery.operators.bases import from_opponent, to_opponent
 from imagery.patches.algebra import resolvent, upper_gram
-from imagery.patches.bases import from_opponent, to_opponent
 from imagery.patches.groups import rank_excess, shrink_groups
 from imagery.patches.matching import match_patches, reference_grid
 

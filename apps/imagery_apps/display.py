@@ -57,8 +57,8 @@ def tell(outcome: Outcome, quiet: bool) -> None:
     if outcome.job.outputs:
         how = f"{outcome.seconds:.2f} s"
         if len(findings.reports) == 1:
-            report = findings.reports[0]
-            refined = " and the nonlocal prior" if report["parameters"].get("prior") == "nonlocal" else ""
+            report, used = findings.reports[0], findings.reports[0]["parameters"]
+            refined = " and the {prior} prior".format_map(used) if used.get("refined") else ""
             how = (
                 f"{console.counted(report['iterations'], 'iteration')} of {report['solver']}{refined}, {how}"
             )

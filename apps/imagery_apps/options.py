@@ -5,9 +5,8 @@ A command takes single options through the annotated types here, and whole group
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, is_dataclass
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,23 +15,7 @@ from typer import Argument, Option
 
 from imagery import __version__
 from imagery.io.blur_forms import BLUR_FORMS
-
-
-class Prior(StrEnum):
-    TV = "tv"
-    TGV = "tgv"
-    NONLOCAL = "nonlocal"
-
-
-class Noise(StrEnum):
-    GAUSSIAN = "gaussian"
-    IMPULSE = "impulse"
-    POISSON = "poisson"
-
-
-class Border(StrEnum):
-    FREE = "free"
-    PERIODIC = "periodic"
+from imagery.restoration.catalogue import BORDERS, NOISES, PRIORS
 
 
 def number(text: str) -> float:
@@ -50,6 +33,17 @@ def number(text: str) -> float:
 def number_option(help: str, metavar: str = "NUMBER") -> Any:
     """An option that `number` reads."""
     return Option(parser=number, metavar=metavar, help=help)
+
+
+def choice(names: Collection[str], help: str) -> Any:
+    """An option that takes one of ``names``."""
+
+    def checked(name: str) -> str:
+        if name not in names:
+            raise typer.BadParameter(f"{name!r} is not one of {', '.join(names)}")
+        return name
+
+    return Option(parser=checked, metavar="|".join(names), help=help)
 
 
 def _print_version(wanted: bool) -> None:
@@ -83,14 +77,14 @@ Output = Annotated[
     ),
 ]
 Blur = Annotated[str | None, BLUR_OPTION]
-PriorOption = Annotated[Prior, Option(help="tv keeps edges, tgv also slopes, nonlocal also texture.")]
-NoiseOption = Annotated[Noise | None, Option(help="The kind of noise.")]
+Prior = Annotated[str, choice(PRIORS.files(), PRIORS.summary())]
+Noise = Annotated[str | None, choice(NOISES.files(), NOISES.summary())]
 Sigma = Annotated[float | None, number_option("Its standard deviation, such as 25/255. Default: estimated.")]
 Weight = Annotated[float | None, number_option("Larger smooths more. Default: chosen from the image.")]
 Anisotropic = Annotated[
     bool, Option("--anisotropic", help="Use anisotropic TV, which favours upright edges.")
 ]
-BorderOption = Annotated[Border, Option(help="Whether the blur runs past the frame or wraps around.")]
+Border = Annotated[str, choice(BORDERS, "Whether the blur runs past the frame or wraps around.")]
 Solver = Annotated[str, Option(metavar="NAME[:OPTION=VALUE,...]", help="See `imagery solvers`.")]
 Tol = Annotated[float | None, number_option("The relative accuracy at which to stop.")]
 MaxIter = Annotated[int | None, Option(min=1, metavar="N", help="The most iterations to take.")]
@@ -138,16 +132,15 @@ class Solving:
 class Model:
     """What is known of the noise, and how strongly to smooth."""
 
-    noise: NoiseOption = None
+    noise: Noise = None
     sigma: Sigma = None
     weight: Weight = None
     anisotropic: Anisotropic = False
 
-    def keywords(self, prior: Prior, solving: Solving) -> dict[str, Any]:
+    def keywords(self, solving: Solving, **more: str) -> dict[str, Any]:
         """The keywords of a restoration task."""
-        noise = {"noise": str(self.noise)} if self.noise else {}
-        shared = {"sigma": self.sigma, "weight": self.weight, "isotropic": not self.anisotropic}
-        return {"prior": str(prior), **noise, **shared, **asdict(solving)}
+        keywords = more | asdict(self) | asdict(solving)
+        return {"isotropic": not keywords.pop("anisotropic"), **keywords}
 
 
 @dataclass(frozen=True)

@@ -88,9 +88,9 @@ def rpca(
         scaled = np.divide(entries, unit, out=np.empty(data.shape, settings.dtype), casting="same_kind")
         model = RobustPCA(scaled, tau, known, delta / unit)
         low_rank, sparse = (
-            np.multiply(x, unit, dtype=dtype) for x in model.parts(run.solve(model, progress))
+            np.multiply(x, unit, dtype=dtype) for x in model.parts(run.solve(model, progress, unit=unit))
         )
-        return LowRankSparse(low_rank, sparse, run.report({"weight": tau, "delta": delta}, unit))
+        return LowRankSparse(low_rank, sparse, run.report({"weight": tau, "delta": delta}))
 
     # Entries that dwarf the rest, such as sentinels, would drown A in rounding. An entry that stays a gross
     # error when it is clipped leaves the optimal A as it is.

@@ -4,13 +4,13 @@ White Gaussian noise is independent from one cosine of a window to the next. So 
 being flat in their low frequencies and measured in their high ones, and the choice biases nothing.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imagery._runtime.arrays import Array, Shape
+from imagery.diagnosis.findings import Level
 from imagery.operators.bases import cosine_basis, to_opponent
 
 _WINDOWS = 6000  # sampled from an image of any size, over all its channels
@@ -19,19 +19,6 @@ _FLATTEST = 0.3  # the share of windows that is measured
 _CORRELATED = 1.2  # white noise has one level at every scale; a camera's grows by more than this per octave
 _GROWTH = (1.6, 3.5)  # and from 2 to 4 pixels by at most this: in brightness, in colour
 _TEXTURE = 0.05  # detail that varies this much from place to place, of a range of 1, is half texture
-
-
-@dataclass(frozen=True)
-class Noise:
-    """Gaussian noise, white or correlated by a camera's processing.
-
-    ``sigma`` is the level of the white noise that calls for the same smoothing. White noise has no
-    ``levels``, so ``Noise(sigma)`` is white. A camera's has two tuples of such a level for each opponent
-    channel: one for the image, and one for its copy of half the size.
-    """
-
-    sigma: float
-    levels: tuple[tuple[float, ...], ...] = ()
 
 
 class _Detail(NamedTuple):
@@ -49,9 +36,9 @@ def estimate_sigma(planes: Array, known: Array | None = None) -> float:
     return _level_of_gapped(planes, known)
 
 
-def estimate_noise(planes: Array, known: Array | None = None) -> Noise:
+def estimate_noise(planes: Array, known: Array | None = None, sigma: float | None = None) -> Level:
     """Estimate noise that may be correlated between pixels and channels, in planes whose range is about 1."""
-    white = Noise(estimate_sigma(planes, known))
+    white = Level(estimate_sigma(planes, known) if sigma is None else sigma)
     details = []
     for scale, growth in ((1, _CORRELATED), (2, _CORRELATED**2), (4, 0)):
         detail = _detail_at(planes, known, scale)
@@ -68,7 +55,7 @@ def estimate_noise(planes: Array, known: Array | None = None) -> Noise:
     sigma = share * float(np.sqrt(np.mean(coarse**2)))
     if sigma < _CORRELATED * white.sigma:
         return white
-    return Noise(sigma, tuple(tuple(level.tolist()) for level in levels))
+    return Level(sigma, tuple(tuple(level.tolist()) for level in levels))
 
 
 def _window_shape(image: Shape, side: int) -> Shape:

@@ -1,13 +1,12 @@
 """From the convex solution to the nonlocal one: alternate the patch prior's step with a step to the data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from imagery._runtime.arrays import Array
 from imagery._runtime.progress import Progress, part
-from imagery.diagnosis.noise import Noise
 from imagery.operators.bases import from_opponent, to_opponent
 from imagery.patches.groups import rank_excess, shrink_groups
 from imagery.patches.matching import Groups, match_patches, reference_grid
@@ -18,16 +17,24 @@ _GUIDES = 3  # opponent channels that matching looks at
 
 
 def refine_denoised(
-    noisy: Array, noise: Noise, pilot: Callable[[], Array], progress: Progress | None = None
+    noisy: Array,
+    sigma: float,
+    scales: Sequence[Sequence[float]],
+    pilot: Array,
+    progress: Progress | None = None,
 ) -> Array:
-    """Denoise planes (C, H, W), starting from the groups of the convex solution that ``pilot`` computes."""
-    if min(noisy.shape[1:]) < _LEAST_SIDE or noise.sigma == 0:
-        return pilot()
-    noisy, estimate = to_opponent(noisy), to_opponent(pilot())
-    if not noise.levels or min(noisy.shape[1:]) < 2 * _LEAST_SIDE:
-        return from_opponent(_peel_noise(noisy, noise.sigma, estimate, progress))
+    """Denoise planes (C, H, W), starting from the groups of the convex solution ``pilot``.
+
+    Correlated noise has ``scales``: a level for each opponent channel, at this size and at half of it.
+    """
+    if min(noisy.shape[1:]) < _LEAST_SIDE or sigma == 0:
+        return pilot
+    noisy, estimate = to_opponent(noisy), to_opponent(pilot)
+    del pilot
+    if not scales or min(noisy.shape[1:]) < 2 * _LEAST_SIDE:
+        return from_opponent(_peel_noise(noisy, sigma, estimate, progress))
     # A camera's blotches are too large for a patch to tell from the scene, but not at half the size.
-    fine, coarse = (np.array(levels, np.float32)[:, None, None] for levels in noise.levels)
+    fine, coarse = (np.array(levels, np.float32)[:, None, None] for levels in scales)
     small, guide = (np.stack([halved(plane) for plane in planes]) for planes in (noisy, estimate))
     small = coarse * _peel_noise(small / coarse, 1.0, guide / coarse, part(progress, 0, 0.2))
     result = fine * _peel_noise(noisy / fine, 1.0, estimate / fine, part(progress, 0.2, 1))
@@ -75,10 +82,9 @@ def refine_restored(
     start: Array,
     data_step: Callable[[Array, float], Array],
     sigma: float,
-    missing: Array | None,
     progress: Progress | None = None,
 ) -> Array:
-    """Refine the convex solution ``start`` of a problem with a blur, or with noise and ``missing`` pixels.
+    """Refine the convex solution ``start`` of a problem with a blur, or with noise and missing pixels.
 
     This is ADMM with the group filter as the prior's step and a growing penalty. ``data_step(v, penalty)``
     minimises ½‖SKx − f‖² + penalty/2·‖x − v‖², and ``sigma`` is the level of the noise in f.

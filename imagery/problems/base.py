@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from imagery._runtime.arrays import Array
 from imagery.solvers.catalogue import choose
 from imagery.solvers.driver import run
 from imagery.solvers.methods.base import Method
@@ -15,7 +16,6 @@ class Model(ABC):
     """Data and parameters that can be stated as a `Problem`, in the data's float type.
 
     ``fastest`` is the method that ``auto`` stands for, and ``tol`` and ``max_iter`` are the default limits.
-    Image models take planes, channels first, that span about [0, 1], and their penalties suit that range.
     """
 
     fastest: Method
@@ -35,3 +35,11 @@ class Model(ABC):
         """Solve by ``method``, with the driver's ``options``."""
         problem = self.problem(method)
         return run(problem, choose(method, problem), tol, max_iter, fuse=self.fused, **options)[:2]
+
+
+class ImageModel(Model):
+    """A model of planes, channels first, that span about [0, 1]. Its penalties suit that range."""
+
+    @abstractmethod
+    def image(self, state: State) -> Array:
+        """The restored planes."""

@@ -1,34 +1,43 @@
 """What was measured, and the fidelity term that it gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from imagery._runtime.arrays import Array, Shape
-from imagery.functions import L1, Function, KnownValues, KullbackLeibler, SquaredDistance
+from imagery.functions import Function, KnownValues, SquaredDistance
 
-Fidelity = Literal["exact", "gaussian", "impulse", "poisson"]
-Window = tuple[slice, slice]
+Window = tuple[slice, ...]  # a slice for each spatial axis
+
+
+@dataclass(frozen=True)
+class Fidelity:
+    """``term(data, where=known)`` measures the misfit, and grows with the values to the power ``degree``.
+
+    ``curvature`` gives its typical second derivative at a mean brightness. One with a kink has none.
+    """
+
+    term: Callable[..., Function]
+    degree: int
+    curvature: Callable[[float], float] | None = None
+
+
+SQUARED, EXACT = Fidelity(SquaredDistance, 2, lambda _: 1.0), Fidelity(KnownValues, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The planes ``f``, the pixels (H, W) at which they are ``known`` (None for all), and their noise."""
+    """The planes ``f``, channels first, the pixels that are ``known`` (None for all), and how well."""
 
     data: Array
     known: Array | None = None
-    noise: Fidelity = "gaussian"
+    fidelity: Fidelity = SQUARED
 
-    def fidelity(self) -> Function:
-        if self.noise == "exact":
-            return KnownValues(self.data, where=self.known)
-        if self.noise == "impulse":
-            return L1(1.0, self.data, where=self.known)
-        if self.noise == "poisson":
-            return KullbackLeibler(self.data, where=self.known)
-        return SquaredDistance(self.data, where=self.known)
+    @cached_property
+    def term(self) -> Function:
+        return self.fidelity.term(self.data, where=self.known)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -42,14 +51,11 @@ class Observation:
 
     @property
     def curvature(self) -> float:
-        """The typical second derivative of a Gaussian or Poisson fidelity."""
-        return 1 / max(self.mean, 1e-3) if self.noise == "poisson" else 1.0
+        return self.fidelity.curvature(self.mean) if self.fidelity.curvature else 1.0
 
     def stiffness(self, weight: float) -> float:
         """A good penalty for ``z = Kx``: between the prior's curvature and the fidelity's."""
-        if self.noise in ("exact", "impulse"):
-            return 20.0 * weight
-        return float(np.sqrt(15 * weight * self.curvature))
+        return float(np.sqrt(15 * weight * self.curvature)) if self.fidelity.curvature else 20.0 * weight
 
     @cached_property
     def first_guess(self) -> Array:
@@ -74,11 +80,15 @@ def _pull_push(sums: Array, counts: Array) -> Array:
     means = sums / np.maximum(counts, 1)
     if counts.all() or counts.size == 1:
         return means
-    coarse = _pull_push(_halved(sums), _halved(counts)).repeat(2, axis=1).repeat(2, axis=2)
-    return np.where(counts > 0, means, coarse[:, : sums.shape[1], : sums.shape[2]])
+    coarse = _pull_push(_halved(sums), _halved(counts))
+    for axis in range(1, sums.ndim):
+        coarse = coarse.repeat(2, axis)
+    return np.where(counts > 0, means, coarse[*map(slice, sums.shape)])
 
 
 def _halved(planes: Array) -> Array:
-    even = np.pad(planes, ((0, 0), (0, planes.shape[1] % 2), (0, planes.shape[2] % 2)))
-    rows = even[:, ::2] + even[:, 1::2]
-    return rows[:, :, ::2] + rows[:, :, 1::2]
+    planes = np.pad(planes, [(0, 0), *((0, size % 2) for size in planes.shape[1:])])
+    for axis in range(1, planes.ndim):
+        before = (slice(None),) * axis
+        planes = planes[*before, ::2] + planes[*before, 1::2]
+    return planes

@@ -20,12 +20,13 @@ _SINGLE_PRECISION_TOL = 1e-5  # float32 cannot be relied on to meet a tighter to
 
 @dataclass
 class Solver:
-    """The settings of one task, and the reports of the solves made for it."""
+    """The settings of one task, the reports of its solves, and the parameters ``chosen`` on the way."""
 
     solver: str | Method = "auto"
     tol: float | None = None
     max_iter: int | None = None
     notes: list[str] = field(default_factory=list, init=False)
+    chosen: dict[str, Any] = field(default_factory=dict, init=False)
     _reports: list[Report] = field(default_factory=list, init=False)
     _began: float = field(default_factory=time.perf_counter, init=False)
 
@@ -42,23 +43,20 @@ class Solver:
         """The same settings, for a preparatory solve that stays out of the report."""
         return replace(self)
 
-    def solve(
-        self, model: Model, progress: Progress | None = None, *, default_tol: float | None = None
-    ) -> State:
+    def solve(self, model: Model, progress: Progress | None = None, *, unit: float = 1.0) -> State:
+        """Solve ``model``, whose objective counts in ``unit``s of the caller's."""
         method = self.method or model.fastest
-        tol = self.tol if self.tol is not None else default_tol or model.tol
+        tol = self.tol if self.tol is not None else model.tol
         max_iter = self.max_iter or model.max_iter
         callback = progress and _Gauge(progress, tol, max_iter)
         skip = self.method is None  # whoever names a solver wants its history
         state, report = model.run(
             method, tol, max_iter, callback=callback, check_every=model.check_every, skip_checks=skip
         )
-        self._reports.append(report)
+        self._reports.append(report.rescaled(unit))
         return state
 
-    def report(
-        self, parameters: dict[str, Any], objective_unit: float = 1.0, *, certified: bool = True
-    ) -> Report:
+    def report(self, parameters: dict[str, Any], *, certified: bool = True) -> Report:
         """Sum the objectives, take the worst of every other measure, and the history of the longest solve."""
         reports = self._reports or [Report("none", {}, 0, True, 0.0, Residuals(0.0, 0.0), None, (), 0.0)]
         main = max(reports, key=lambda report: report.iterations * abs(report.objective))
@@ -73,7 +71,7 @@ class Solver:
             duality_gap=max(gaps, default=None),
             seconds=time.perf_counter() - self._began,
             notes=tuple(dict.fromkeys([*main.notes, *self.notes])),
-        ).rescaled(objective_unit)
+        )
 
 
 class _Gauge:

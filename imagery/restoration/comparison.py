@@ -1,36 +1,34 @@
 """Several solvers on one image's model, followed through time."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from imagery import metrics
 from imagery._runtime.arrays import Array
 from imagery._runtime.progress import Progress
-from imagery._runtime.psf import normalised_kernel
 from imagery._runtime.values import as_float
-from imagery.errors import ImageryError
-from imagery.problems.base import Model
+from imagery.errors import ImageryError, require
+from imagery.problems.base import ImageModel
 from imagery.problems.cartoon_texture.model import CartoonTexture
-from imagery.problems.observation import Observation
 from imagery.problems.solving import Solver
 from imagery.restoration.decomposition import default_radius
-from imagery.restoration.interface import keeps_known_pixels, missing_pixels
+from imagery.restoration.interface import missing_pixels
+from imagery.restoration.options import Options
+from imagery.restoration.pipeline import diagnosed, look_up, pose
 from imagery.restoration.planes import Units, to_planes
-from imagery.restoration.stages import Stages
 from imagery.solvers import State
 from imagery.solvers.catalogue import parse
 from imagery.solvers.report import Report
 
-_CHECK_EVERY = 5
+_CHECK_EVERY = 5  # more often draws smoother curves, and slows the fused steps
 
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A model in the units of its planes, and how to read a state of it."""
+    """A model in the units of its planes."""
 
     name: str
-    model: Model
-    planes_of: Callable[[State], Array]
+    model: ImageModel
     units: Units
     objective_unit: float
 
@@ -44,25 +42,20 @@ class Lap:
     snr: tuple[float, ...]
 
 
-def restoration_course(
-    image: Array, mask: Array | None, kernel: Array | None, weight: float | None, prior: str, limits: Solver
-) -> Course:
+def restoration_course(image: Array, mask: Array | None, options: Options) -> Course:
     """The convex model that `denoise`, `deblur` or `inpaint` would solve."""
-    known = None if mask is None else ~missing_pixels(image, mask)
-    planes, units = to_planes(image, known, limits.dtype)
-    psf = None if kernel is None else normalised_kernel(kernel, image.shape[:2])
-    exact = mask is not None and keeps_known_pixels(kernel, None, None, weight)
-    observed = Observation(planes, known, "exact" if exact else "gaussian")
-    stages = Stages(limits, prior, True, psf, False, weight and weight / units.span, None)
-    chosen = 1.0 if exact else stages.levels(observed)[1]
-    if chosen == 0:
+    options = options if mask is not None else replace(options, noise="gaussian")
+    (prior, noise), known = look_up(options), None if mask is None else ~missing_pixels(image, mask)
+    require(prior.convex, "solvers are compared on a convex model; choose --prior tv or tgv")
+    task, units = pose(image, known, options, noise)
+    weight = 1.0 if options.exact else prior.weighed(diagnosed(task, prior, noise))
+    if weight == 0:
         raise ImageryError(
             "the image has no noise to remove, so the solvers have nothing to do; give a weight"
         )
-    model = stages.model(observed, chosen)
     job = {(0, 0): "denoising", (1, 0): "deblurring", (0, 1): "inpainting", (1, 1): "deblur-inpainting"}
-    name = f"{prior.upper()} {job[kernel is not None, mask is not None]}"
-    return Course(name, model, model.image, units, units.span ** (1 if exact else 2))
+    name = f"{options.prior.upper()} {job[options.kernel is not None, mask is not None]}"
+    return Course(name, prior.model(task, weight), units, task.unit)
 
 
 def decomposition_course(image: Array, weight: float | None, limits: Solver) -> Course:
@@ -71,7 +64,7 @@ def decomposition_course(image: Array, weight: float | None, limits: Solver) -> 
     model = CartoonTexture(
         planes, tau=planes[0].size / weight if weight else None, radius=default_radius(planes)
     )
-    return Course("cartoon-texture", model, lambda state: planes - model.texture(state), units, units.span)
+    return Course("cartoon-texture", model, units, units.span)
 
 
 def race(
@@ -84,12 +77,12 @@ def race(
         model.run(method, 0, 1)
     tol, max_iter = model.tol if limits.tol is None else limits.tol, limits.max_iter or model.max_iter
     if truth is None:
-        truth = course.units.image(course.planes_of(Solver(tol=tol / 10).solve(model)))
+        truth = course.units.image(model.image(Solver(tol=tol / 10).solve(model)))
     reference, laps = as_float(truth), []
     snr: list[float] = []
 
     def measure(state: State) -> None:
-        snr.append(metrics.snr(reference, course.units.image(course.planes_of(state))))
+        snr.append(metrics.snr(reference, course.units.image(model.image(state))))
 
     for solver, method in zip(solvers, methods, strict=True):
         snr.clear()

@@ -21,8 +21,8 @@ from imagery.solvers.methods.base import Method
 from imagery.solvers.report import Report
 
 _RADIUS = 0.13  # the default, as a share of the image's contrast
-_FOOTPRINT = 34
-_CALIBRATION_SIDE = 768
+_FOOTPRINT = 34  # planes that a solve holds
+_CALIBRATION_SIDE = 768  # larger gives a truer radius for a weight, in more time
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,22 +89,19 @@ def decompose(
         piece = np.ascontiguousarray(planes[:, *window])
         costs = step_costs(piece, bound) if sharp else None
         model = CartoonTexture(piece, radius=bound, isotropic=isotropic, edge_cost=costs)
-        return model.texture(limits.solve(model, progress))
+        return model.texture(limits.solve(model, progress, unit=units.span))
+
+    def by_weight(piece: Array, weight: float, solver: Solver, told: Progress | None) -> tuple[Array, float]:
+        model = CartoonTexture(np.ascontiguousarray(piece), tau=piece[0].size / weight, isotropic=isotropic)
+        state = solver.solve(model, told, unit=units.span)
+        return model.texture(state), model.reached_radius(state)
 
     if weight is not None and not sharp and fits(planes, limits, _FOOTPRINT):
-        texture, bound = _by_weight(planes, weight, isotropic, limits, progress)
+        texture, bound = by_weight(planes, weight, limits, progress)
     else:
         if weight is not None:  # the maximum in the norm couples all pixels, so tiles need a radius
-            bound = (
-                _by_weight(
-                    np.ascontiguousarray(planes[:, *centre(planes.shape[1:], _CALIBRATION_SIDE)]),
-                    weight,
-                    isotropic,
-                    limits.fresh(),
-                    None,
-                )[1]
-                or bound
-            )
+            middle = planes[:, *centre(planes.shape[1:], _CALIBRATION_SIDE)]
+            bound = by_weight(middle, weight, limits.fresh(), None)[1] or bound
             limits.notes.append("The radius is the one that the weight gives at the image's centre.")
         texture = in_tiles(solve, planes, limits, progress, footprint=_FOOTPRINT, margin=32)
     texture = units.image(texture, centred=True)
@@ -114,15 +111,7 @@ def decompose(
         "sharp_edges": sharp,
         "isotropic": bool(isotropic),
     }
-    return Decomposition(as_float(pixels) - texture, texture, limits.report(parameters, units.span))
-
-
-def _by_weight(
-    planes: Array, weight: float, isotropic: bool, solver: Solver, progress: Progress | None
-) -> tuple[Array, float]:
-    model = CartoonTexture(planes, tau=planes[0].size / weight, isotropic=isotropic)
-    state = solver.solve(model, progress)
-    return model.texture(state), model.reached_radius(state)
+    return Decomposition(as_float(pixels) - texture, texture, limits.report(parameters))
 
 
 def default_radius(planes: Array) -> float:

@@ -1,29 +1,18 @@
 """Denoising, deblurring and inpainting."""
 
 import warnings
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._runtime.arrays import Array
 from imagery._runtime.progress import Progress
-from imagery._runtime.psf import normalised_kernel
-from imagery._runtime.values import as_float, as_image, check_sigma, real_array
-from imagery.errors import ImageryError, ImageryWarning, require
+from imagery._runtime.values import as_image, check_sigma, real_array
+from imagery.errors import ImageryError, ImageryWarning
 from imagery.functions.base import checked_weight
-from imagery.problems.observation import Fidelity, Observation
-from imagery.problems.solving import Solver
-from imagery.restoration.planes import to_planes
-from imagery.restoration.results import Restored
-from imagery.restoration.stages import Stages
+from imagery.restoration.options import Options
+from imagery.restoration.pipeline import Restored, restore
 from imagery.solvers.methods.base import Method
-
-_PRIORS, _NOISES, _BORDERS = (
-    ("tv", "tgv", "nonlocal"),
-    ("gaussian", "impulse", "poisson"),
-    ("free", "periodic"),
-)
 
 
 def denoise(
@@ -77,11 +66,8 @@ def denoise(
     >>> result.report.duality_gap <= 1e-4
     True
     """
-    limits, pixels = Solver(solver, tol, max_iter), as_image(image)
-    _check_strengths(pixels, weight, sigma)
-    return _restore(
-        pixels, None, None, weight, prior, noise or "gaussian", sigma, isotropic, "free", limits, progress
-    )
+    pixels, noise = as_image(image), noise or "gaussian"
+    return restore(pixels, None, _checked(pixels, Options.among(locals())), progress)
 
 
 def deblur(
@@ -117,11 +103,8 @@ def deblur(
     >>> imagery.deblur(skimage.data.camera()[:64, :64], np.ones((3, 3))).image.shape
     (64, 64)
     """
-    limits, pixels = Solver(solver, tol, max_iter), as_image(image)
-    _check_strengths(pixels, weight, sigma)
-    psf = real_array(kernel, "the kernel")  # refuses None, which means no blur below
-    noise = noise or "gaussian"
-    return _restore(pixels, None, psf, weight, prior, noise, sigma, isotropic, border, limits, progress)
+    pixels, kernel = as_image(image), real_array(kernel, "the kernel")  # refuses None, which means no blur
+    return restore(pixels, None, _checked(pixels, Options.among(locals())), progress)
 
 
 def inpaint(
@@ -162,22 +145,15 @@ def inpaint(
     >>> bool(abs(imagery.inpaint(ramp, scratch, prior="tgv").image - ramp).max() < 0.01)
     True
     """
-    limits, pixels = Solver(solver, tol, max_iter), as_image(image)
-    missing = missing_pixels(pixels, mask)
-    _check_strengths(pixels, weight, sigma)
-    exact = keeps_known_pixels(kernel, noise, sigma, weight)
-    if exact and not missing.any():
+    pixels = as_image(image)
+    missing, options = missing_pixels(pixels, mask), _checked(pixels, Options.among(locals()))
+    if options.exact and not missing.any():
         warnings.warn("the mask marks no pixel, so the image is unchanged", ImageryWarning, stacklevel=2)
-    known, noise = ~missing if missing.any() else None, None if exact else noise or "gaussian"
-    return _restore(pixels, known, kernel, weight, prior, noise, sigma, isotropic, border, limits, progress)
+    return restore(pixels, ~missing if missing.any() else None, options, progress)
 
 
-def keeps_known_pixels(kernel: object, noise: str | None, sigma: float | None, weight: float | None) -> bool:
-    """Whether these settings of `inpaint` take the pixels outside the mask as exact."""
-    return kernel is None and noise is None and not sigma and not weight
-
-
-def _check_strengths(image: Array, weight: float | None, sigma: float | None) -> None:
+def _checked(image: Array, options: Options) -> Options:
+    weight, sigma = options.weight, options.sigma
     if weight is not None and checked_weight(weight) >= 5 and image.dtype.kind != "f":
         warnings.warn(
             f"white counts as 1, so a weight of {weight:g} flattens the image; 0.1 is usual",
@@ -186,6 +162,7 @@ def _check_strengths(image: Array, weight: float | None, sigma: float | None) ->
         )
     if sigma is not None:
         check_sigma(image, checked_weight(sigma, "sigma"))
+    return options
 
 
 def missing_pixels(image: Array, mask: ArrayLike) -> Array:
@@ -198,58 +175,3 @@ def missing_pixels(image: Array, mask: ArrayLike) -> Array:
     if missing.all():
         raise ImageryError("the mask covers the whole image, so nothing is known; true marks a pixel to fill")
     return np.ascontiguousarray(missing)
-
-
-def _restore(
-    image: Array,
-    known: Array | None,
-    kernel: ArrayLike | None,
-    weight: float | None,
-    prior: str,
-    noise: str | None,
-    sigma: float | None,
-    isotropic: bool,
-    border: str,
-    solver: Solver,
-    progress: Progress | None,
-) -> Restored:
-    choices = ("prior", prior, _PRIORS), ("noise", noise or "gaussian", _NOISES), ("border", border, _BORDERS)
-    for name, value, allowed in choices:
-        require(value in allowed, f"unknown {name} {value!r}; choose from {', '.join(allowed)}")
-    require(
-        kernel is None or weight != 0, "deblurring needs a positive weight; leave it out to have it chosen"
-    )
-    psf = None if kernel is None else normalised_kernel(real_array(kernel, "the kernel"), image.shape[:2])
-    planes, units = to_planes(image, known, solver.dtype, keep_zero=noise == "poisson")
-
-    # A Gaussian fidelity is quadratic in the values, and the others are of degree one like the prior.
-    weight_unit = units.span if noise == "gaussian" else 1.0
-    sigma_unit = units.span**0.5 if noise == "poisson" else units.span
-    stages = Stages(
-        solver, prior, bool(isotropic), psf, border == "periodic",
-        None if weight is None else weight / weight_unit, None if sigma is None else sigma / sigma_unit,
-    )  # fmt: skip
-    restored = stages.restore(Observation(planes, known, cast(Fidelity, noise or "exact")), progress)
-    del planes
-    result = units.image(restored)
-    if noise is None:
-        np.copyto(
-            np.atleast_3d(result),
-            np.atleast_3d(as_float(image)),
-            where=True if known is None else known[..., None],
-        )
-
-    parameters = {
-        "prior": prior,
-        "noise": noise,
-        "isotropic": bool(isotropic),
-        "border": border,
-        **stages.chosen,
-    }
-    for name, given, unit in (("weight", weight, weight_unit), ("sigma", sigma, sigma_unit)):
-        parameters[name] = stages.chosen[name] * unit if given is None and name in stages.chosen else given
-    quadratic = noise == "gaussian" or (noise == "impulse" and "weight" in stages.chosen)
-    report = solver.report(parameters, units.span ** (2 if quadratic else 1), certified=prior != "nonlocal")
-    if progress is not None:
-        progress(1.0)
-    return Restored(result, report)

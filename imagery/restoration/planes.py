@@ -1,7 +1,7 @@
 """From the arrays that users bring to the planes that models take, and back.
 
-Planes are C-contiguous (C, H, W) floats whose known values span [0, 1]. Every default is set for that range,
-which makes it independent of the bit depth and the units of the input.
+Planes are C-contiguous floats, channels first, whose known values span [0, 1]. Every default is set for that
+range, which makes it independent of the bit depth and the units of the input.
 """
 
 from dataclasses import dataclass
@@ -36,13 +36,18 @@ class Units:
 
 
 def to_planes(
-    image: Array, known: Array | None = None, dtype: DTypeLike = np.float32, *, keep_zero: bool = False
+    image: Array,
+    known: Array | None = None,
+    dtype: DTypeLike = np.float32,
+    *,
+    keep_zero: bool = False,
+    axes: int = 2,
 ) -> tuple[Array, Units]:
     """Normalise ``image``. Pixels that are not ``known`` become zero, and ``keep_zero`` only rescales."""
-    pixels = np.atleast_3d(image)
+    pixels = image.reshape(*image.shape[:axes], -1)
     if known is not None:  # a known pixel stands in for the others, whatever they hold
         pixels = np.where(known[..., None], pixels, pixels[np.unravel_index(known.argmax(), known.shape)])
-    stack, (low, high) = np.moveaxis(pixels, 2, 0), np.array([pixels.min(), pixels.max()], float)
+    stack, (low, high) = np.moveaxis(pixels, -1, 0), np.array([pixels.min(), pixels.max()], float)
     if not np.isfinite([low, high]).all():
         raise ImageryError("the image holds NaN or infinite values; fill them with inpaint first")
     if keep_zero and low < 0:
@@ -60,4 +65,4 @@ def to_planes(
     if known is not None:
         planes *= known
     scale = full_scale(image.dtype)
-    return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == 2)
+    return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == axes)

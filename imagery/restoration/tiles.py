@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from imagery.problems.observation import Window
 from imagery.problems.solving import Solver
 from imagery.restoration.planes import WORKING_MEMORY
 
-_TILE_SIDE = 1024
+_TILE_PIXELS = 2**20  # larger tiles overlap less, and fall out of the processor's cache
 
 
 def _bytes_per_pixel(planes: Array, solver: Solver, footprint: int) -> int:
@@ -38,15 +39,17 @@ def in_tiles(
     ``margin`` is how many pixels the effect of a cut reaches. Neighbouring tiles overlap by three margins and
     fade into each other over the middle one.
     """
+    axes = planes.ndim - 1
     if fits(planes, solver, footprint):
-        return solve((slice(None), slice(None)), progress)
-    affordable = math.isqrt(WORKING_MEMORY // _bytes_per_pixel(planes, solver, footprint))
-    side = max(min(_TILE_SIDE, affordable), 8 * margin)
+        return solve((slice(None),) * axes, progress)
+    affordable = min(WORKING_MEMORY // _bytes_per_pixel(planes, solver, footprint), _TILE_PIXELS)
+    side = max(int(affordable ** (1 / axes)), 8 * margin)
     tiles = list(itertools.product(*(_cuts(size, side, margin) for size in planes.shape[1:])))
     result = np.zeros_like(planes)
-    for index, ((rows, down), (columns, across)) in enumerate(tiles):
-        tile = solve((rows, columns), part(progress, index / len(tiles), (index + 1) / len(tiles)))
-        result[:, rows, columns] += tile * np.outer(down, across).astype(planes.dtype)
+    for index, cuts in enumerate(tiles):
+        window, fades = zip(*cuts, strict=True)
+        tile = solve(window, part(progress, index / len(tiles), (index + 1) / len(tiles)))
+        result[:, *window] += tile * reduce(np.multiply.outer, fades).astype(planes.dtype)
     solver.notes.append(
         f"Solved in {len(tiles)} overlapping tiles to bound memory; the objective is the sum of the tiles'."
     )
@@ -69,5 +72,4 @@ def _cuts(size: int, side: int, margin: int) -> list[tuple[slice, Array]]:
 
 def centre(shape: Shape, side: int) -> Window:
     """The middle of an image, at most ``side`` pixels each way."""
-    top, left = (max(size - side, 0) // 2 for size in shape[:2])
-    return slice(top, top + side), slice(left, left + side)
+    return tuple(slice(max(size - side, 0) // 2, (size + side) // 2) for size in shape)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from imagery._runtime.arrays import Array
-from imagery.diagnosis.noise import Noise
+from imagery.diagnosis.findings import Level
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation
 
@@ -16,13 +16,13 @@ _TRIAL_ITERATIONS = 20  # at the first weight; larger ones need proportionally m
 _CORRELATED = 1.25  # weight per unit of a camera's noise, for which the risk estimate does not hold
 
 
-def denoising_weight(observed: Observation, noise: Noise, isotropic: bool, *, search: bool = True) -> float:
+def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, search: bool = True) -> float:
     """Minimise Stein's unbiased estimate of the squared error, on a sample of the image.
 
     Without ``search``, return the first guess, which is right for a typical photograph.
     """
-    first = (_CORRELATED if noise.levels else 0.6) * noise.sigma * math.sqrt(len(observed.data))
-    if not search or noise.levels or noise.sigma < 1e-5:
+    first = (_CORRELATED if noise.scales else 0.6) * noise.sigma * math.sqrt(len(observed.data))
+    if not search or noise.scales or noise.sigma < 1e-5:
         return first
     sample, sigma = _sample(observed), noise.sigma
     data, seen = sample.data, True if sample.known is None else sample.known

@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from imagery.diagnosis.noise import Noise, estimate_noise, estimate_sigma
+from imagery.diagnosis.findings import Level
+from imagery.diagnosis.noise import estimate_noise, estimate_sigma
 
 
 def photograph(name):
@@ -22,7 +23,7 @@ def test_white_noise_is_measured_and_called_white(name, sigma):
     planes = photograph(name)
     planes = planes + white(planes.shape, sigma)
     assert estimate_sigma(planes) == pytest.approx(sigma, rel=0.05)
-    assert estimate_noise(planes) == Noise(estimate_sigma(planes))
+    assert estimate_noise(planes) == Level(estimate_sigma(planes))
 
 
 def test_fine_stripes_everywhere_are_not_noise():
@@ -54,7 +55,7 @@ def test_thin_and_small_images(shape):
 @pytest.mark.parametrize("shape", [(1, 1, 1), (3, 2, 2), (1, 1, 9), (3, 100, 100)])
 def test_a_constant_has_no_noise(shape):
     planes, known = np.full(shape, 0.3, np.float32), np.indices(shape[1:]).sum(axis=0) % 2 == 0
-    assert estimate_noise(planes) == Noise(0.0)
+    assert estimate_noise(planes) == Level(0.0)
     assert estimate_noise(planes, known).sigma < 1e-6
 
 
@@ -69,7 +70,7 @@ def test_correlated_noise_is_stronger_than_its_finest_detail_suggests():
     estimate = estimate_noise(planes)
     assert estimate_sigma(planes) < 0.3 * noise.std()
     assert 1.2 * noise.std() < estimate.sigma < 0.05  # between a pixel's level and the lowest frequencies'
-    assert np.shape(estimate.levels) == (2, 3)
+    assert np.shape(estimate.scales) == (2, 3)
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "brick", "camera", "coffee"])

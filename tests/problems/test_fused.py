@@ -5,9 +5,10 @@ import pytest
 
 from imagery.operators.base import Identity
 from imagery.problems.cartoon_texture.model import CartoonTexture
-from imagery.problems.deblurring.model import Canvas, Deblurring
+from imagery.problems.deblurring.canvas import Canvas
+from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.denoising.model import Denoising
-from imagery.problems.observation import Observation
+from imagery.problems.observation import EXACT, SQUARED, Observation
 from imagery.solvers import PPA, PrimalDual
 from imagery.solvers.driver import run
 
@@ -58,9 +59,7 @@ def iterates(model, fused, every, count, block=0):
 def test_denoising(shape, every, threads, relaxed, isotropic, noise, rng, monkeypatch):
     monkeypatch.setenv("IMAGERY_THREADS", str(threads))
     known = None if noise == "gaussian" else rng.random(shape[1:]) > 0.4
-    observation = Observation(
-        rng.random(shape, np.float32), known, "exact" if noise == "exact" else "gaussian"
-    )
+    observation = Observation(rng.random(shape, np.float32), known, EXACT if noise == "exact" else SQUARED)
     model = Denoising(observation, 0.2, isotropic)
     if not relaxed:
         model.fastest = PrimalDual(relaxation=1.0)

@@ -6,7 +6,6 @@ from scipy import ndimage
 from skimage import data, restoration
 
 import imagery
-from imagery.diagnosis.noise import Noise
 from imagery.metrics import psnr
 from imagery.patches.refinement import refine_denoised
 from imagery.restoration.degradation import degrade, make_mask
@@ -118,7 +117,5 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     results = []
     for threads in ("1", "3"):
         monkeypatch.setenv("IMAGERY_THREADS", threads)
-        results.append(
-            [fill_holes(planes, HOLE, nearest), refine_denoised(planes, Noise(0.05), lambda: planes)]
-        )
+        results.append([fill_holes(planes, HOLE, nearest), refine_denoised(planes, 0.05, (), planes)])
     np.testing.assert_array_equal(*results)

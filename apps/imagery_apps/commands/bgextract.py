@@ -1,19 +1,15 @@
 """The command ``bgextract``."""
 
 from dataclasses import asdict, dataclass
-from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from imagery_apps.options import Plot, Recursive, Running, Solving, number_option
+from imagery_apps.options import Plot, Recursive, Running, Solving, choice, number_option
 
-
-class Model(StrEnum):
-    ADAPTIVE = "adaptive"
-    RPCA = "rpca"
+_MODELS = ("adaptive", "rpca")
 
 
 @dataclass(frozen=True)
@@ -36,9 +32,9 @@ class Part:
 class Separating:
     """The model and its settings."""
 
-    model: Annotated[
-        Model, Option(help="adaptive streams any length; rpca is the plain model, all in memory.")
-    ] = Model.ADAPTIVE
+    model: Annotated[str, choice(_MODELS, "adaptive streams any length; rpca, the plain model, cannot.")] = (
+        "adaptive"
+    )
     sensitivity: Annotated[float, number_option("2 finds fainter objects, 0.5 only plainer ones.")] = 1.0
     sigma: Annotated[float | None, number_option("For rpca, the noise's deviation, such as 5/255.")] = None
     weight: Annotated[float | None, number_option("τ of the sparse part. Smaller gives a lower rank.")] = None
@@ -94,6 +90,6 @@ def bgextract(
         None if part.fps is None else Fraction(part.fps).limit_denominator(1001),
     )
     layout = VideoLayout(parse_outputs(",".join(outputs or OUTPUTS)), output, plot, mask, reference)
-    settings = {**asdict(separating), "model": str(separating.model), **asdict(solving)}
+    settings = asdict(separating) | asdict(solving)
     plan = plan_videos(videos, layout, recursive=recursive, overwrite=running.overwrite)
     run_plan("bgextract", VideoWork(selection, settings, invert_mask), plan, running, settings | asdict(part))

@@ -12,7 +12,6 @@ from imagery_apps.options import (
     Blur,
     MaxIter,
     Overwrite,
-    Prior,
     Quiet,
     ReportPath,
     Tol,
@@ -42,7 +41,7 @@ def compare_solvers(
         Path | None, Option("--mask", "-m", metavar="MASK", help="Its marked pixels are missing.")
     ] = None,
     decompose: Annotated[bool, Option("--decompose", help="Compare on cartoon-texture instead.")] = False,
-    prior: Annotated[Prior, Option(metavar="tv|tgv", help="The convex prior.")] = Prior.TV,
+    prior: Annotated[str, Option(metavar="tv|tgv", help="The convex prior.")] = "tv",
     weight: Weight = None,
     tol: Tol = None,
     max_iter: MaxIter = 1000,
@@ -80,13 +79,13 @@ def compare_solvers(
     from imagery.plots.races import race_figure
     from imagery.problems.solving import Solver
     from imagery.restoration import comparison
+    from imagery.restoration.options import Options
     from imagery.restoration.tiles import centre
     from imagery_apps.display import Display
     from imagery_apps.reports import write_json
 
-    require(prior != Prior.NONLOCAL, "solvers are compared on a convex model; choose --prior tv or tgv")
     require(
-        not (decompose and (blur or mask or prior != Prior.TV)),
+        not (decompose and (blur or mask or prior != "tv")),
         "--decompose takes no --blur, --mask or --prior",
     )
     require(weight != 0, "with a weight of 0 the solvers have nothing to do; give a positive one")
@@ -106,7 +105,7 @@ def compare_solvers(
         raise ImageryError(
             f"{reference}: has the shape {truth.shape}, but {image} has {pixels.shape}; give its truth"
         )
-    window = centre(pixels.shape, _LARGEST_SIDE)
+    window = centre(pixels.shape[:2], _LARGEST_SIDE)
     if max(pixels.shape[:2]) > _LARGEST_SIDE:
         console.note(f"comparing on the middle of the image, at most {_LARGEST_SIDE} pixels a side")
     missing, kernel = (
@@ -120,9 +119,8 @@ def compare_solvers(
         if decompose:
             course = comparison.decomposition_course(pixels[window], weight, limits)
         else:
-            course = comparison.restoration_course(
-                pixels[window], missing, kernel, weight, str(prior), limits
-            )
+            options = Options(kernel, weight, prior, tol=tol, max_iter=max_iter)
+            course = comparison.restoration_course(pixels[window], missing, options)
         laps = comparison.race(course, names, limits, None if truth is None else truth[window], show)
 
     label = f"SNR against the {'truth' if reference else 'solution'} (dB)"

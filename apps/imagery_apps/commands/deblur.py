@@ -6,12 +6,10 @@ from typing import Annotated
 from imagery_apps.options import (
     BLUR_OPTION,
     Border,
-    BorderOption,
     Files,
     Images,
     Model,
     Prior,
-    PriorOption,
     Running,
     Solving,
 )
@@ -21,9 +19,9 @@ def deblur(
     images: Images,
     *,
     blur: Annotated[str, BLUR_OPTION],
-    border: BorderOption = Border.FREE,
+    border: Border = "free",
     files: Files,
-    prior: PriorOption = Prior.TV,
+    prior: Prior = "tv",
     model: Model,
     solving: Solving,
     running: Running,
@@ -34,7 +32,7 @@ def deblur(
     from imagery.io.kernels import read_kernel
     from imagery_apps.image_runs import run_images
 
-    settings = model.keywords(prior, solving) | {"border": str(border)}
+    settings = model.keywords(solving, prior=prior, border=border)
     work = Restore(settings | {"kernel": read_kernel(blur)})
     layout = Layout({"image": "_deblurred"}, kernel=Path(blur))
     run_images("deblur", work, images, layout, files, running, settings | {"blur": blur})

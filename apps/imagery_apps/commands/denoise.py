@@ -1,21 +1,13 @@
 """The command ``denoise``."""
 
-from imagery_apps.options import (
-    Files,
-    Images,
-    Model,
-    Prior,
-    PriorOption,
-    Running,
-    Solving,
-)
+from imagery_apps.options import Files, Images, Model, Prior, Running, Solving
 
 
 def denoise(
     images: Images,
     *,
     files: Files,
-    prior: PriorOption = Prior.TV,
+    prior: Prior = "tv",
     model: Model,
     solving: Solving,
     running: Running,
@@ -25,5 +17,5 @@ def denoise(
     from imagery.batch.planning import Layout
     from imagery_apps.image_runs import run_images
 
-    settings = model.keywords(prior, solving)
+    settings = model.keywords(solving, prior=prior)
     run_images("denoise", Restore(settings), images, Layout({"image": "_denoised"}), files, running, settings)

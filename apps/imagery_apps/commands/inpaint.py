@@ -6,18 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from imagery_apps.options import (
-    Blur,
-    Border,
-    BorderOption,
-    Files,
-    Images,
-    Model,
-    Prior,
-    PriorOption,
-    Running,
-    Solving,
-)
+from imagery_apps.options import Blur, Border, Files, Images, Model, Prior, Running, Solving
 
 
 @dataclass(frozen=True)
@@ -51,9 +40,9 @@ def inpaint(
     *,
     masking: Masking,
     blur: Blur = None,
-    border: BorderOption = Border.FREE,
+    border: Border = "free",
     files: Files,
-    prior: PriorOption = Prior.NONLOCAL,
+    prior: Prior = "nonlocal",
     model: Model,
     solving: Solving,
     running: Running,
@@ -83,6 +72,6 @@ def inpaint(
         find_masks=not (marking.alpha or marking.colour),
         kernel=Path(blur) if blur else None,
     )
-    settings = model.keywords(prior, solving) | {"border": str(border)}
+    settings = model.keywords(solving, prior=prior, border=border)
     work = Inpaint(settings | {"kernel": None if blur is None else read_kernel(blur)}, marking)
     run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur} | asdict(masking))

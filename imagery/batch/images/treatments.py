@@ -18,6 +18,7 @@ from imagery.io import masks
 from imagery.io.images.files import page_sizes
 from imagery.io.images.picture import Picture, white_level
 from imagery.restoration.degradation import degrade
+from imagery.restoration.options import Options
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,6 @@ class Restore(ImageWork):
     """Denoise, or deblur if ``settings``, the keywords of the task, have a kernel."""
 
     settings: dict[str, Any]
-
-    @property
-    def working_copies(self) -> int:
-        plain = "kernel" not in self.settings and self.settings["prior"] == "tv"
-        return 5 if plain else super().working_copies
 
     def treat(self, page: Page) -> Treated:
         picture, options = page.picture, {**self.settings, "progress": page.progress}
@@ -86,10 +82,8 @@ class Inpaint(ImageWork):
     marking: Marking
 
     def treat(self, page: Page) -> Treated:
-        from imagery.restoration.interface import keeps_known_pixels
-
         picture, missing = page.picture, self.marking.missing(page)
-        exact = keeps_known_pixels(*map(self.settings.get, ("kernel", "noise", "sigma", "weight")))
+        exact = Options(**self.settings).exact
         if missing.all():
             raise ImageryError(
                 "the mask covers every pixel, so there is nothing to fill from; mark only the damage"
@@ -148,10 +142,7 @@ class Degrade(ImageWork):
     by_name: bool = False
 
     compiled: ClassVar[bool] = False
-
-    @property
-    def working_copies(self) -> int:
-        return 4
+    working_copies = 4
 
     def treat(self, page: Page) -> Treated:
         offset = zlib.crc32(os.fsencode(page.job.source.name)) if self.by_name else 0

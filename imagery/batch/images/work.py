@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -51,10 +51,7 @@ class ImageWork(ABC):
 
     keep_format: bool = field(default=True, kw_only=True)
 
-    @property
-    def working_copies(self) -> int:
-        """How many float32 copies of a page the treatment holds at its peak, if it need not use tiles."""
-        return 30
+    working_copies: ClassVar[int] = 30  # of a page in float32, at the peak, if the treatment needs no tiles
 
     @abstractmethod
     def treat(self, page: Page) -> Treated:

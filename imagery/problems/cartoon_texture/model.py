@@ -9,7 +9,7 @@ from imagery._runtime.arrays import Array
 from imagery.functions import Function, GroupNorm, MagnitudeBall, MaxMagnitude, Zero
 from imagery.operators import Gradient
 from imagery.operators.gradient import FieldLaplacian
-from imagery.problems.base import Model
+from imagery.problems.base import ImageModel
 from imagery.problems.cartoon_texture.fused import cartoon_step
 from imagery.problems.fusing.fields import fused_ppa
 from imagery.problems.total_variation import coupled_axes, total_variation
@@ -18,7 +18,7 @@ from imagery.solvers.methods.base import Method
 from imagery.solvers.state import Advance, Shortcuts
 
 
-class CartoonTexture(Model):
+class CartoonTexture(ImageModel):
     """``min ‖∇u‖₁ + τ·‖v‖₋₁,∞`` subject to ``u + v = f``.
 
     The norm is the least ``max |g|`` with ``v = ∇ᵀg``. With ``radius`` instead of ``tau`` it is bounded by
@@ -62,6 +62,9 @@ class CartoonTexture(Model):
 
     def texture(self, state: State) -> Array:
         return self.gradient.adjoint(state.block(1))
+
+    def image(self, state: State) -> Array:
+        return self.data - self.texture(state)
 
     def reached_radius(self, state: State) -> float:
         return MaxMagnitude(1.0, self.axes).value(state.block(2))

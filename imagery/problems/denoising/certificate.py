@@ -13,7 +13,7 @@ from imagery._runtime.compiled import inlined, kernel
 from imagery._runtime.threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.fusing.primal_dual import ImpliedState
-from imagery.problems.observation import Observation
+from imagery.problems.observation import SQUARED, Observation
 from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
 from imagery.solvers.state import relative_residuals
@@ -84,7 +84,7 @@ def objectives(
     bound finite.
     """
     bounds = (0.0, 0.0) if observation.known is None else observation.bounds
-    numbers = np.array([0.5 if observation.noise == "gaussian" else 0.0, *bounds], x.dtype)
+    numbers = np.array([0.5 if observation.fidelity is SQUARED else 0.0, *bounds], x.dtype)
     arguments = x, multiplier, observation.data, observation.known, numbers, 3 - len(prior.axes)
     variation, misfit, dual = np.sum(
         run_bands(_gap_sums, x.shape[1], *arguments, work=x.size), axis=0
@@ -140,7 +140,7 @@ def residuals(
     observation: Observation, prior: GroupNorm, x: Array, multiplier: Array, penalty: float
 ) -> Residuals:
     """Return the residuals with the slack ``y = shrink(∇x − λ/β)``."""
-    numbers = np.array([observation.noise == "gaussian", prior.weight / penalty, penalty], x.dtype)
+    numbers = np.array([observation.fidelity is SQUARED, prior.weight / penalty, penalty], x.dtype)
     arguments = x, multiplier, observation.data, observation.known, numbers, 3 - len(prior.axes)
     sums = np.sum(run_bands(_residual_sums, x.shape[1], *arguments, work=x.size), axis=0)
     violation, size, imbalance, force = np.sqrt(

@@ -18,7 +18,7 @@ from imagery._runtime.threads import band_edges, run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.denoising.certificate import CertifiedState
 from imagery.problems.fusing.primal_dual import advancing
-from imagery.problems.observation import Observation
+from imagery.problems.observation import EXACT, Observation
 from imagery.solvers import PrimalDual, Problem
 from imagery.solvers.methods.primal_dual import Sizes
 from imagery.solvers.state import Advance
@@ -173,7 +173,7 @@ def fused_primal_dual(
     def sweep(point: Array, steps: list[Sizes]) -> None:
         """Move the stack of ``x`` and ``λ``."""
         arrays = point[0].reshape(-1), ahead, point[1:].reshape(-1), data.reshape(-1), known, data.shape
-        exact = observation.noise == "exact"
+        exact = observation.fidelity is EXACT
         rows = [
             (1 / r, 1.0 if exact else 1 / (1 + r), theta, growth * penalty, prior.weight, gamma)
             for r, theta, growth, gamma in steps

@@ -7,17 +7,17 @@ import numpy as np
 from imagery._runtime.arrays import Array
 from imagery.functions import Zero
 from imagery.operators import Gradient
-from imagery.problems.base import Model
+from imagery.problems.base import ImageModel
 from imagery.problems.denoising.certificate import objectives
 from imagery.problems.denoising.fused import fused_primal_dual
-from imagery.problems.observation import Observation
+from imagery.problems.observation import EXACT, SQUARED, Observation
 from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, PrimalDual, Problem, State
 from imagery.solvers.methods.base import Method
 from imagery.solvers.state import Advance, Shortcuts
 
 
-class Denoising(Model):
+class Denoising(ImageModel):
     """``min weight·‖∇x‖₁ + fidelity(x)`` with a reflecting border.
 
     With Gaussian noise this is ``weight·‖∇x‖₁ + ½‖Sx − f‖²``; with exact data the known pixels are a
@@ -27,13 +27,13 @@ class Denoising(Model):
     def __init__(self, observation: Observation, weight: float, isotropic: bool = True) -> None:
         self.observation, self.weight = observation, weight
         self.gradient, self.prior = Gradient(observation.data.shape), total_variation(weight, isotropic)
-        self.certified = observation.noise in ("gaussian", "exact")
-        self.strongly_convex = observation.noise == "gaussian" and observation.known is None
+        self.certified = observation.fidelity in (SQUARED, EXACT)
+        self.strongly_convex = observation.fidelity is SQUARED and observation.known is None
         self.fastest = PrimalDual() if self.certified else PPA()
         if self.strongly_convex:
             self.fastest = PrimalDual(accelerate=True, relaxation=1.95)
-        self.tol = 1e-3 if observation.noise != "gaussian" else 1e-4
-        if observation.noise == "exact" and observation.known is not None:
+        self.tol = 1e-3 if observation.fidelity is not SQUARED else 1e-4
+        if observation.fidelity is EXACT and observation.known is not None:
             # The variation of the known pixels would hide a small hole's error.
             self.tol *= min(1.0, max(0.05, 10 * (1 - float(observation.known.mean()))))
         self.max_iter = 20_000 if self.certified else 5000
@@ -42,11 +42,11 @@ class Denoising(Model):
         observed, guess = self.observation, self.observation.first_guess
         penalty = self.weight / self._threshold(method)
         if self.strongly_convex or method.explicit:
-            blocks = [Block(observed.fidelity(), self.gradient), Block(self.prior, -1)]
+            blocks = [Block(observed.term, self.gradient), Block(self.prior, -1)]
             penalties, start = [penalty], [guess, None]
         else:  # HTY (8.10) with K = I, so that the linear system stays diagonal in the cosine basis
             blocks = [
-                Block(observed.fidelity(), None, -1),
+                Block(observed.term, None, -1),
                 Block(Zero(), self.gradient, 1),
                 Block(self.prior, -1),
             ]
@@ -74,7 +74,7 @@ class Denoising(Model):
 
     def _objective(self, state: State) -> float:
         x = self.image(state)
-        return self.prior.value(self.gradient.apply(x)) + self.observation.fidelity().value(x)
+        return self.prior.value(self.gradient.apply(x)) + self.observation.term.value(x)
 
     def _lower_bound(self, state: State) -> float:
         feasible = np.empty_like(state.multipliers[0])

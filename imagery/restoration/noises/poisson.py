@@ -1,9 +1,40 @@
-"""Photon noise, whose variance is ``gain`` times the value."""
+"""Photon counts.
+
+The variance is ``gain`` times the value, and ``sigma`` is ``√gain``.
+"""
+
+import math
+from functools import partial
 
 import numpy as np
 
 from imagery._runtime.arrays import Array
+from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.diagnosis.noise import estimate_sigma
+from imagery.functions import KullbackLeibler
+from imagery.problems.observation import Fidelity, Observation
+from imagery.restoration.noises.base import Noise
+from imagery.restoration.task import Evening
+
+
+class Poisson(Noise):
+    fidelity = Fidelity(KullbackLeibler, 1, lambda mean: 1 / max(mean, 1e-3))
+    sigma_degree, keeps_zero = 0.5, True
+
+    def measure(self, observed: Observation) -> float:
+        """Find the gain whose transform leaves the noise that it should."""
+        step = max(1, int(np.sqrt(observed.data[0].size / 2**20)))  # white noise survives subsampling
+        some, sigma = observed.cropped((slice(None, None, step),) * (observed.data.ndim - 1)), 0.0
+        for _ in range(3):
+            sigma = 2 * estimate_sigma(stabilised(some.data, sigma**2), some.known)
+        return sigma
+
+    def level(self, observed: Observation, sigma: float) -> Level:
+        return Level(sigma * math.sqrt(observed.mean))
+
+    def evening(self, found: Diagnosis) -> Evening:
+        sigma = found.sigma or 0.0
+        return Evening(Level(sigma / 2), *(partial(way, gain=sigma**2) for way in (stabilised, unstabilised)))
 
 
 def stabilised(planes: Array, gain: float) -> Array:
@@ -21,11 +52,4 @@ def unstabilised(roots: Array, gain: float) -> Array:
     return gain * np.maximum(photons, 0)
 
 
-def estimate_gain(planes: Array, known: Array | None) -> float:
-    """Find the gain whose transform leaves the noise that it should."""
-    step = max(1, int(np.sqrt(planes[0].size / 2**20)))  # white noise survives subsampling
-    planes, known = planes[:, ::step, ::step], None if known is None else known[::step, ::step]
-    gain = 0.0
-    for _ in range(3):
-        gain = (2 * estimate_sigma(stabilised(planes, gain), known)) ** 2
-    return gain
+CHOICE = Poisson()

@@ -1,0 +1,28 @@
+"""The keywords of `denoise`, `deblur` and `inpaint`, which describe them."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    kernel: Any = None
+    weight: float | None = None
+    prior: str = "tv"
+    noise: str | None = None
+    sigma: float | None = None
+    isotropic: bool = True
+    border: str = "free"
+    solver: Any = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+
+    @classmethod
+    def among(cls, values: dict[str, Any]) -> "Options":
+        """Take those of ``values`` that are options."""
+        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
+
+    @property
+    def exact(self) -> bool:
+        """Whether nothing says that the known pixels are damaged, so that they are kept."""
+        return self.kernel is None and self.noise is None and not self.sigma and not self.weight

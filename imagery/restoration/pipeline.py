@@ -1,0 +1,99 @@
+"""The way from an array to a restored one."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery._runtime.progress import Progress
+from imagery._runtime.psf import normalised_kernel
+from imagery._runtime.values import as_float, real_array
+from imagery.diagnosis.findings import Diagnosis
+from imagery.errors import require
+from imagery.problems.observation import EXACT, Observation
+from imagery.problems.solving import Solver
+from imagery.restoration.catalogue import BORDERS, NOISES, PRIORS
+from imagery.restoration.noises.base import Noise
+from imagery.restoration.options import Options
+from imagery.restoration.planes import Units, to_planes
+from imagery.restoration.priors.base import Prior
+from imagery.restoration.task import Task
+from imagery.solvers.report import Report
+
+
+@dataclass(frozen=True, eq=False)
+class Restored:
+    """A restored ``image``, which ``np.asarray(result)`` also gives."""
+
+    image: Array
+    report: Report
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.image, dtype=dtype) if copy else np.asarray(self.image, dtype=dtype)
+
+
+def restore(
+    image: Array, known: Array | None, options: Options, progress: Progress | None, axes: int = 2
+) -> Restored:
+    """Restore an image from its ``known`` pixels. Any channels follow its ``axes`` spatial axes."""
+    prior, noise = look_up(options)
+    task, units = pose(image, known, options, noise, axes)
+    task = diagnosed(task, prior, noise)
+    planes, solver = noise.remove(task, prior, progress), task.solver
+    del task  # frees the observed planes
+    result = units.image(planes)
+    if options.exact:  # scaling there and back would round them
+        kept = True if known is None else known.reshape(known.shape + (1,) * (image.ndim - axes))
+        np.copyto(result, as_float(image), where=kept)
+    report = solver.report(
+        _parameters(options, solver.chosen | {"refined": not prior.convex}), certified=prior.convex
+    )
+    if progress is not None:
+        progress(1.0)
+    return Restored(result, report)
+
+
+def look_up(options: Options) -> tuple[Prior, Noise]:
+    """Turn the names into objects. Nothing further in tests a name."""
+    return PRIORS.load(options.prior), NOISES.load(options.noise or "gaussian")
+
+
+def pose(
+    image: Array, known: Array | None, options: Options, noise: Noise, axes: int = 2
+) -> tuple[Task, Units]:
+    """State the image, and what was given of it, in planes."""
+    kernel, weight, sigma, border = options.kernel, options.weight, options.sigma, options.border
+    require(border in BORDERS, f"unknown border {border!r}; choose from {', '.join(BORDERS)}")
+    require(
+        kernel is None or weight != 0, "deblurring needs a positive weight; leave it out to have it chosen"
+    )
+    psf = None if kernel is None else normalised_kernel(real_array(kernel, "the kernel"), image.shape[:axes])
+    solver = Solver(options.solver, options.tol, options.max_iter)
+    planes, units = to_planes(image, known, solver.dtype, keep_zero=noise.keeps_zero, axes=axes)
+    observed = Observation(planes, known, EXACT if options.exact else noise.fidelity)
+    given = Diagnosis(psf, sigma and sigma / units.span**noise.sigma_degree)
+    weight = weight and weight / units.span ** (noise.fidelity.degree - 1)
+    return Task(
+        observed, given, solver, weight, bool(options.isotropic), border == "periodic", units.span
+    ), units
+
+
+def diagnosed(task: Task, prior: Prior, noise: Noise) -> Task:
+    """Find what is wrong with the picture, unless a weight and a convex prior already state the model."""
+    stated = task.observed.fidelity is EXACT or (task.weight is not None and prior.convex)
+    return task if stated else replace(task, found=noise.diagnose(task))
+
+
+def _parameters(options: Options, chosen: dict[str, Any]) -> dict[str, Any]:
+    noise = None if options.exact else options.noise or "gaussian"
+    named = {
+        "prior": options.prior,
+        "noise": noise,
+        "isotropic": bool(options.isotropic),
+        "border": options.border,
+    }
+    given = {"weight": options.weight, "sigma": options.sigma}
+    return (
+        named | chosen | {name: chosen.get(name) if value is None else value for name, value in given.items()}
+    )

@@ -1,0 +1,1 @@
+"""The priors. A file here is a choice of ``prior=`` and ``--prior``."""

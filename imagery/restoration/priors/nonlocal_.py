@@ -1,0 +1,68 @@
+"""Keeps edges, slopes and texture."""
+
+from functools import partial
+
+import numpy as np
+
+from imagery._runtime.arrays import Array
+from imagery._runtime.progress import Progress, part
+from imagery.patches.refinement import refine_denoised, refine_restored
+from imagery.problems.base import ImageModel
+from imagery.problems.deblurring.canvas import DataStep
+from imagery.problems.deblurring.model import Deblurring
+from imagery.problems.observation import EXACT, SQUARED
+from imagery.restoration.holes.filling import fill_holes
+from imagery.restoration.priors.tv import TotalVariation
+from imagery.restoration.task import Evening, Task
+
+_PILOT_TOL = 1e-2  # tighter takes longer, for a solution that is only refined
+
+
+class Nonlocal(TotalVariation):
+    """The TV solution, refined by groups of similar patches."""
+
+    convex = False
+
+    def model(self, task: Task, weight: float) -> ImageModel:
+        model = super().model(task, weight)
+        model.tol = _PILOT_TOL
+        return model
+
+    def footprint(self, task: Task) -> int:
+        return 16 if _only_noisy(task) and task.observed.fidelity is SQUARED else 30
+
+    def margin(self, task: Task) -> int:
+        return 48 if _only_noisy(task) else super().margin(task)
+
+    def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
+        if task.observed.fidelity is EXACT or task.found.level.sigma == 0:
+            return super().solve(task, weight, progress)
+        if not _only_noisy(task):
+            return _by_data_steps(task, weight, progress)
+        level, there, back = task.evening or Evening(task.found.level, np.asarray, np.asarray)
+        noisy, pilot = there(_single(task.observed.data)), partial(super().solve, task, weight, None)
+        return back(refine_denoised(noisy, level.sigma, level.scales, there(_single(pilot())), progress))
+
+    def fill(self, task: Task, missing: Array, progress: Progress | None) -> Array:
+        return fill_holes(_single(task.observed.data), missing, partial(self.convex_fill, task), progress)
+
+
+def _only_noisy(task: Task) -> bool:
+    return task.found.kernel is None and task.observed.known is None
+
+
+def _by_data_steps(task: Task, weight: float, progress: Progress | None) -> Array:
+    model = Deblurring(task.canvas, weight, task.isotropic)
+    model.tol, step, curvature = _PILOT_TOL, DataStep(model.canvas), task.observed.curvature
+    start = _single(model.on_canvas(task.solve(model, part(progress, 0, 0.2))))
+    refined = refine_restored(
+        start, lambda x, penalty: step(x, penalty * curvature), task.found.level.sigma, part(progress, 0.2, 1)
+    )
+    return refined[:, *model.canvas.window]
+
+
+def _single(planes: Array) -> Array:
+    return planes.astype(np.float32, copy=False)
+
+
+CHOICE = Nonlocal()

@@ -17,16 +17,12 @@ if TYPE_CHECKING:
     from imagery.solvers.report import Report
 
 _HOMES = {
-    "ImageryError": "errors",
-    "ImageryWarning": "errors",
-    "Report": "solvers.report",
-    "deblur": "restoration.interface",
-    "decompose": "restoration.decomposition",
-    "denoise": "restoration.interface",
-    "extract_background": "background.interface",
-    "inpaint": "restoration.interface",
-    "rpca": "background.rpca",
-    "stream_background": "background.interface",
+    "errors": ("ImageryError", "ImageryWarning"),
+    "solvers.report": ("Report",),
+    "restoration.interface": ("deblur", "denoise", "inpaint"),
+    "restoration.decomposition": ("decompose",),
+    "background.interface": ("extract_background", "stream_background"),
+    "background.rpca": ("rpca",),
 }
 _MODULES = ("functions", "metrics", "operators", "solvers")
 
@@ -45,8 +41,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"imagery.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"imagery.{home}"), name)
     if name in _MODULES:
         return import_module(f"imagery.{name}")
     raise AttributeError(f"module 'imagery' has no attribute {name!r}")

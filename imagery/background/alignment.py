@@ -11,14 +11,14 @@ from imagery.background.changes.noise import calm_noise
 from imagery.diagnosis.noise import estimate_sigma
 from imagery.errors import ImageryWarning
 
-_TILES = 6
+_TILES = 6  # a side; more find small still areas, and match by chance more often
 _LEAST_TILE = 24  # cells; smaller tiles match by chance
-_PAIRS = 12
-_LEAST_TEXTURE = 0.0007
-_LEAST_MATCH = 0.65
-_LEAST_TEXTURED = 0.3
-_LEAST_ANCHORED = 0.4
-_MUCH_CLOSER = 0.6
+_PAIRS = 12  # of frames compared; more are surer, and slower
+_LEAST_TEXTURE = 0.0007  # lower hears fainter scenes, and their noise
+_LEAST_MATCH = 0.65  # higher notices slower drift, and takes water for it
+_LEAST_TEXTURED = 0.3  # share of tiles; lower dares a verdict on emptier scenes
+_LEAST_ANCHORED = 0.4  # higher notices more pans, and takes crowds for them
+_MUCH_CLOSER = 0.6  # higher notices slighter shake, and takes a large object for it
 
 
 def warn_if_camera_moves(frames: Array) -> None:

@@ -12,10 +12,10 @@ from imagery._runtime.progress import Progress
 from imagery._runtime.values import real_array
 from imagery.errors import ImageryError
 
-SAMPLE_FRAMES = 64
-_FEWEST_SAMPLE_FRAMES = 12
-_SAMPLE_BYTES = 600e6
-_OPENING_FRAMES = 1000
+SAMPLE_FRAMES = 64  # more see through denser traffic; comparing them takes quadratic time
+_FEWEST_SAMPLE_FRAMES = 12  # taken even if they exceed the bytes below
+_SAMPLE_BYTES = 600e6  # more gives large frames a fuller sample
+_OPENING_FRAMES = 1000  # of a stream; more learn better, and delay the first result
 
 
 class Shot(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
+from imagery._runtime.progress import Progress, part
 from imagery._runtime.values import float_type, full_scale, real_array
 from imagery.background.frames import Footage, Layers
 from imagery.background.separation import Settings
@@ -39,9 +39,9 @@ class BackgroundStream(Iterator[SeparatedFrame]):
     """An iterator of `SeparatedFrame`. Its ``still`` and ``report`` are ready before the first of them."""
 
     def __init__(self, footage: Footage, settings: Settings, progress: Progress | None) -> None:
-        self._footage, self._progress = footage, progress or (lambda _: None)
+        self._footage, self._progress = footage, part(progress, 0, 1)
         share = settings.solving_share(footage)
-        separation = settings.separate(footage, lambda done: self._progress(share * done))
+        separation = settings.separate(footage, part(progress, 0, share))
         self.still, self.report = self._as_result(separation.still), separation.report
         self._frames = self._separated(separation.layers(np.dtype(np.float32)), share)
 

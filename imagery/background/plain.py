@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -25,7 +24,7 @@ class PlainSeparation:
     """Solves the whole video at once. ``sigma``, the noise's deviation, sets the bound δ."""
 
     def __init__(
-        self, footage: Footage, sensitivity: float, sigma: float | None, progress: Progress, **solving: Any
+        self, footage: Footage, sensitivity: float, progress: Progress, sigma: float | None, **solving: Any
     ) -> None:
         shots = footage if footage.length is not None else [shot.copy() for shot in footage]
         self._video = video = stack(shots, footage.length or sum(1 for _ in shots))
@@ -42,10 +41,7 @@ class PlainSeparation:
         delta = (sigma or 0) * math.sqrt(known + math.sqrt(8 * known))
         matrix = np.divide(pixels.reshape(len(pixels), -1), unit, dtype=np.float32)
         result = rpca(matrix, observed=observed, delta=delta, progress=progress, **solving)
-        self._low_rank, self._sparse = (
-            result.low_rank.reshape(pixels.shape),
-            result.sparse.reshape(pixels.shape),
-        )
+        self._low_rank, self._sparse = (x.reshape(pixels.shape) for x in (result.low_rank, result.sparse))
         self._low_rank *= unit
         self._sparse *= unit
         if video.observed is not None and (never_seen := ~video.observed.any(axis=0)).any():
@@ -53,8 +49,7 @@ class PlainSeparation:
                 background[never_seen] = np.nan
                 fill_holes(np.moveaxis(background, -1, 0))
         self.still = quantile(self._low_rank)
-        parameters = {"model": "rpca", "sensitivity": sensitivity}
-        self.report = replace(result.report, parameters=result.report.parameters | parameters)
+        self.report = result.report
 
     def layers(self, dtype: np.dtype) -> Iterator[Layers]:
         """Yield each frame's layers, with the background as ``dtype``."""

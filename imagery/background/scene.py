@@ -13,7 +13,7 @@ from imagery.background.cells.grid import to_cells, to_pixels
 from imagery.background.cells.levels import Levels
 
 _UNLIKELY = 102  # of 255: beliefs up to here lie outside the cells of any object
-_FAINT = 0.05
+_FAINT = 0.05  # objects of less contrast leave their outline to the cells, as pixels are too noisy
 
 
 class Light(NamedTuple):

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from imagery._runtime.progress import Progress
+from imagery._runtime.progress import Progress, part
 from imagery.background.frames import Footage, Layers
 from imagery.background.learning.learn import learn
 from imagery.background.plain import PlainSeparation
@@ -17,21 +18,15 @@ from imagery.problems.solving import Solver
 
 MODELS = ("adaptive", "rpca")
 _LEARNING_IN_FRAMES = 100  # learning takes about as long as streaming this many frames
-_READING_SHARE = 0.3
+_READING_SHARE = 0.3  # of learning's time; both only pace the progress
 
 
 class AdaptiveSeparation:
     """Learns from a sample at once, and leaves the rest of the frames for `layers`."""
 
     def __init__(self, footage: Footage, sensitivity: float, progress: Progress, **solving: Any) -> None:
-        sample = footage.sample(lambda done: progress(_READING_SHARE * done))
-        learnt = learn(
-            sample,
-            sensitivity,
-            lambda done: progress(_READING_SHARE + (1 - _READING_SHARE) * done),
-            **solving,
-        )
-        del sample
+        reading, learning = part(progress, 0, _READING_SHARE), part(progress, _READING_SHARE, 1)
+        learnt = learn(footage.sample(reading), sensitivity, learning, **solving)
         self.still = learnt.scene.render(learnt.usual, np.dtype(np.float32))
         self.report = learnt.report
         self._footage, self._learnt = footage, learnt
@@ -74,7 +69,8 @@ class Settings:
 
     def separate(self, footage: Footage, progress: Progress) -> AdaptiveSeparation | PlainSeparation:
         """Do what has to be done before the first frame's layers."""
-        solving = {"weight": self.weight, "solver": self.solver, "tol": self.tol, "max_iter": self.max_iter}
-        if self.model == "rpca":
-            return PlainSeparation(footage, self.sensitivity, self.sigma, progress, **solving)
-        return AdaptiveSeparation(footage, self.sensitivity, progress, **solving)
+        solving = {name: getattr(self, name) for name in ("weight", "solver", "tol", "max_iter")}
+        model = partial(PlainSeparation, sigma=self.sigma) if self.model == "rpca" else AdaptiveSeparation
+        separation = model(footage, self.sensitivity, progress, **solving)
+        separation.report.parameters.update(model=self.model, sensitivity=self.sensitivity)
+        return separation

@@ -16,7 +16,7 @@ Colour = tuple[int, int, int]
 
 _HIGHEST_LABEL = 15  # integers up to here are labels, not shades
 _JPEG_RIPPLE = 32  # of 255: compression leaves less than this on a flat background
-_JPEG_COLOUR_ERROR = 60
+_JPEG_COLOUR_ERROR = 60  # higher takes in a stroke's whole fringe, and like colours of the scene
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 

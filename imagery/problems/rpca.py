@@ -15,7 +15,7 @@ from imagery.solvers.methods.base import Method, TwoBlockMethod
 from imagery.solvers.prediction import Prediction
 from imagery.solvers.state import Shortcuts, ratio
 
-_GROWTH = 1.5
+_GROWTH = 1.5  # faster takes fewer iterations, and leaves more gross errors in A
 # Thresholds τ/β, as shares of the mean entry: the two at which a growing β ends, and that of a constant β.
 _HASTY_THRESHOLD, _PATIENT_THRESHOLD, _STEADY_THRESHOLD = 1 / 60, 1 / 25, 1 / 8
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.progress import Progress
+from imagery._runtime.progress import Progress, part
 from imagery.problems.base import Model
 from imagery.solvers import State, stopping
 from imagery.solvers.catalogue import parse
@@ -48,10 +48,18 @@ class Solver:
         method = self.method or model.fastest
         tol = self.tol if self.tol is not None else model.tol
         max_iter = self.max_iter or model.max_iter
-        callback = progress and _Gauge(progress, tol, max_iter)
+        done = 0.0
+
+        def gauge(state: State) -> None:
+            nonlocal done  # errors fall roughly as 1/k², which tells the share of the iterations behind us
+            done = max(
+                done, math.sqrt(tol / max(stopping.error(state), tol, 1e-300)), state.iteration / max_iter
+            )
+            part(progress, 0, 1)(done)
+
         skip = self.method is None  # whoever names a solver wants its history
         state, report = model.run(
-            method, tol, max_iter, callback=callback, check_every=model.check_every, skip_checks=skip
+            method, tol, max_iter, callback=gauge, check_every=model.check_every, skip_checks=skip
         )
         self._reports.append(report.rescaled(unit))
         return state
@@ -72,17 +80,3 @@ class Solver:
             seconds=time.perf_counter() - self._began,
             notes=tuple(dict.fromkeys([*main.notes, *self.notes])),
         )
-
-
-class _Gauge:
-    """Turns the error's way down to ``tol`` into a fraction that never falls."""
-
-    def __init__(self, progress: Progress, tol: float, max_iter: int) -> None:
-        self.progress, self.tol, self.max_iter = progress, tol, max_iter
-        self.done = 0.0
-
-    def __call__(self, state: State) -> None:
-        # Errors fall roughly as 1/k², so this is about the share of the iterations that are behind us.
-        share = math.sqrt(self.tol / max(stopping.error(state), self.tol, 1e-300))
-        self.done = max(self.done, share, state.iteration / self.max_iter)
-        self.progress(self.done)

@@ -1,6 +1,7 @@
 """Seeded blur, noise and missing pixels, for experiments whose truth is known."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from imagery.errors import ImageryError, require
 
 Seed = int | np.random.Generator
 
-_DEFAULT_LEVELS = {"gaussian": 0.1, "impulse": 0.1, "poisson": 30.0}
-_DEFAULT_FRACTIONS = {"random": 0.6, "text": 0.15, "scratches": 0.05}
+# Of each kind: the default amount, the least and the most.
+_NOISES = {"gaussian": (0.1, 0, 1e9), "impulse": (0.1, 0, 1), "poisson": (30.0, 1e-3, 1e9)}
+_MASKS = {"random": (0.6, 1e-12, 0.99), "text": (0.15, 1e-12, 0.25), "scratches": (0.05, 1e-12, 0.9)}
 _SCRATCH_WIDTH = 5
 _LETTER_HEIGHT = 22
 _LETTERS = list("abcdefghijklmnopqrstuvwxyz")
@@ -105,28 +107,18 @@ def make_mask(shape: Shape, kind: str = "random", fraction: float | None = None,
     return np.asarray(canvas.convert("L")) > 0
 
 
-def noise_level(kind: str, level: float | None) -> float:
-    """Check a kind of noise and its level, and supply the default one."""
-    require(kind in _DEFAULT_LEVELS, f"unknown noise {kind!r}; choose from {', '.join(_DEFAULT_LEVELS)}")
-    level = _DEFAULT_LEVELS[kind] if level is None else level
-    lowest, highest = {"gaussian": (0, 1e9), "impulse": (0, 1), "poisson": (1e-3, 1e9)}[kind]
+def _amount(noun: str, kinds: dict[str, tuple[float, float, float]], kind: str, given: float | None) -> float:
+    """Check a kind of damage and its amount, and supply the default one."""
+    require(kind in kinds, f"unknown {noun} {kind!r}; choose from {', '.join(kinds)}")
+    amount, lowest, highest = kinds[kind] if given is None else (given, *kinds[kind][1:])
+    what = "level" if kinds is _NOISES else "fraction"
     require(
-        lowest <= level <= highest,
-        f"{kind} noise takes a level from {lowest:g} to {highest:g}, not {level:g}",
+        lowest <= amount <= highest, f"{kind} takes a {what} from {lowest:g} to {highest:g}, not {amount:g}"
     )
-    return float(level)
+    return float(amount)
 
 
-def missing_fraction(kind: str, fraction: float | None) -> float:
-    """Check a kind of mask and the fraction it covers, and supply the default one."""
-    require(kind in _DEFAULT_FRACTIONS, f"unknown mask {kind!r}; choose from {', '.join(_DEFAULT_FRACTIONS)}")
-    fraction = _DEFAULT_FRACTIONS[kind] if fraction is None else fraction
-    highest = {"random": 0.99, "text": 0.25, "scratches": 0.9}[kind]
-    require(
-        0 < fraction <= highest,
-        f"a {kind} mask covers a fraction over 0 and up to {highest}, not {fraction:g}",
-    )
-    return float(fraction)
+noise_level, missing_fraction = partial(_amount, "noise", _NOISES), partial(_amount, "mask", _MASKS)
 
 
 def _write(canvas: Image.Image, fraction: float, random: np.random.Generator) -> None:

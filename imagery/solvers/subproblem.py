@@ -11,7 +11,7 @@ from imagery.operators.combination import Terms, combine, evaluate, inner, scale
 from imagery.operators.normal import NormalEquations, normal_equations
 from imagery.solvers.vector import Vector
 
-_INNER_ITERATIONS = 5000
+_INNER_ITERATIONS = 5000  # a bound on the time of a subproblem that does not settle
 
 
 class Subproblem:

@@ -10,7 +10,7 @@ from imagery.metrics import psnr
 from imagery.patches.refinement import refine_denoised
 from imagery.restoration.degradation import degrade, make_mask
 from imagery.restoration.holes.filling import fill_holes
-from imagery.restoration.holes.windows import fill_around_holes, hole_windows
+from imagery.restoration.holes.windows import fill_in_place, hole_windows
 
 
 def box(shape, *place):
@@ -19,7 +19,7 @@ def box(shape, *place):
     return mask
 
 
-def nearest(planes, missing):
+def nearest(planes, missing, progress):
     return planes[:, *ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)]
 
 
@@ -62,7 +62,7 @@ def test_scattered_damage_is_cut_into_bounded_windows():
 def test_windows_put_their_results_in_the_right_place():
     planes = np.random.default_rng(0).random((2, 400, 500), np.float32)
     missing = box((400, 500), slice(10, None, 190), slice(7, None, 230))
-    filled = fill_around_holes(planes, missing, lambda piece, _: np.roll(piece, 1, axis=2))
+    filled = fill_in_place(planes.copy(), missing, lambda piece, *_: np.roll(piece, 1, axis=2))
     assert len(hole_windows(missing)) > 1
     np.testing.assert_array_equal(filled, np.where(missing, np.roll(planes, 1, axis=2), planes))
 

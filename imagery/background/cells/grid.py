@@ -15,9 +15,9 @@ from imagery._runtime.arrays import Array, Shape
 from imagery._runtime.compiled import kernel
 from imagery._runtime.threads import run_bands
 
-MOST_CELLS = 140_000
+MOST_CELLS = 140_000  # more find smaller objects, in more time
 _NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
-_RELAXATIONS = 4
+_RELAXATIONS = 4  # more fill holes more smoothly, in more time
 
 
 def cell_size(shape: Shape, most_cells: int = MOST_CELLS) -> int:

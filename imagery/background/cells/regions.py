@@ -8,7 +8,7 @@ import numpy as np
 from imagery._runtime.arrays import Array
 
 _GAP = 0.0145  # of the frame's side
-_HOLE_SHARE = 0.005
+_HOLE_SHARE = 0.005  # larger makes objects whole, and fills the gaps between them
 
 
 def disc(radius: int) -> Array:

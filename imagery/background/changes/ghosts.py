@@ -13,10 +13,10 @@ from imagery.background.cells.regions import disc, grow, label, regions_with
 from imagery.background.changes.segmentation import Segmenter
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say
-_CLEAR_MAJORITY = 0.12
-_BENEFIT_OF_DOUBT = -0.15
-_MOST_UNREST = 0.1
-_LEAST_WITNESSES = 2
+_CLEAR_MAJORITY = 0.12  # lower removes more ghosts, and mistakes objects for them
+_BENEFIT_OF_DOUBT = -0.15  # lower trusts the opening frames more, and what stood in them
+_MOST_UNREST = 0.1  # higher trusts a busier opening, and its traffic
+_LEAST_WITNESSES = 2  # frames; fewer use a briefer glimpse, and act on a fluke
 _STRIDES = (1, 2, 2)  # of the rounds through the sample; the later ones only tidy up
 
 

@@ -10,11 +10,11 @@ from imagery._runtime.arrays import Array
 from imagery._runtime.compiled import kernel
 from imagery.background.cells.grid import blur, quantile
 
-_DEVIATIONS = 2.6
+_DEVIATIONS = 2.6  # fewer find fainter objects, and more noise
 _RESTLESS_DEVIATIONS = 3.3  # leaves and water stray in patches, which total variation does not remove
-_LEAST_BRIGHTNESS = 0.035
-_LEAST_COLOUR = 0.02
-_SMOOTHED_NOISE = 0.015
+_LEAST_BRIGHTNESS = 0.035  # lower finds fainter objects in clean video, and flicker
+_LEAST_COLOUR = 0.02  # the same, and a codec's colour blotches
+_SMOOTHED_NOISE = 0.015  # lower finds fainter objects in noise, and blurs their outline
 _BUSY_PATCH = 21  # cells; restless areas narrower than this are taken for traffic, not for scenery
 # Steps between samples are judged by this quantile, at which χ² with one degree has this value.
 _CALM, _CALM_CHI_SQUARED = 0.3, 0.148

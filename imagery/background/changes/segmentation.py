@@ -11,10 +11,10 @@ from imagery.background.changes.noise import distance
 from imagery.background.changes.shadows import without_hard_shadows, without_soft_shade
 from imagery.background.changes.support import find_support
 
-_STRONGEST_EVIDENCE = 3.0
-_OUTLINE_COST = 1.5
-_COST_ALONG_EDGES = 0.4
-_CLEAR_EDGE = 0.2
+_STRONGEST_EVIDENCE = 3.0  # higher keeps smaller objects, and bright specks
+_OUTLINE_COST = 1.5  # higher removes more specks, and thin limbs
+_COST_ALONG_EDGES = 0.4  # lower follows edges more closely, and those of clutter
+_CLEAR_EDGE = 0.2  # lower lets fainter edges guide the outline, and noise
 
 
 @dataclass(frozen=True)

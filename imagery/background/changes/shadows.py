@@ -12,11 +12,11 @@ from imagery.background.cells.regions import disc
 
 _SOFT_RANGE = (-0.14, 0.05)  # by these fractions, shade and reflected light change a surface
 _TINT = 0.12  # depths and tints are logarithms of frame / background
-_DEPTH_SPREAD = 0.25
+_DEPTH_SPREAD = 0.25  # wider removes more of a shadow, and of dark clothes
 _DEPTHS = np.linspace(-1.6, -0.3, 14)
-_SHARE_OF_CHANGES = (0.04, 0.6)
-_TEXTURE_KEPT = 0.25
-_MAJORITY = 0.72
+_SHARE_OF_CHANGES = (0.04, 0.6)  # fewer are chance, and more are the objects themselves
+_TEXTURE_KEPT = 0.25  # lower finds shadows on smooth ground, and takes coats for them
+_MAJORITY = 0.72  # lower removes more of a shadow, and eats into what casts it
 _FLAT_RADIUS, _VOTING_RADIUS = 0.01, 0.018  # of the frame's side
 
 

@@ -10,12 +10,12 @@ from imagery.background.cells.grid import complete, each, edge_energy, quantile,
 from imagery.background.cells.regions import grow
 
 _COARSE = 2  # cells to a side of the grid on which frames are compared
-_PATCH = (3, 3)
-_SURROUNDINGS = (7, 7)
-_ALIKE = 0.015
-_FEWEST_ALIKE = 4
-_SAFE_MAJORITY = 0.7
-_CALMER = 0.5
+_PATCH = (3, 3)  # larger matches by chance less often, and needs wider gaps in the crowd
+_SURROUNDINGS = (7, 7)  # larger judges calm more surely, and less locally
+_ALIKE = 0.015  # higher tolerates flicker, and matches like objects
+_FEWEST_ALIKE = 4  # fewer see through denser crowds, and trust chance
+_SAFE_MAJORITY = 0.7  # with this share alike, the median is right already
+_CALMER = 0.5  # higher accepts a busier background, and a phase of moving leaves
 
 
 def see_through_crowds(frames: Array, plate: Array, noise: float) -> tuple[Array, Array]:

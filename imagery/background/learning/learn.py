@@ -1,8 +1,7 @@
 """Learn the background of a video from a sample of its frames."""
 
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,12 +23,11 @@ from imagery.background.scene import Light, Scene
 from imagery.solvers.report import Report
 
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
-_MOST_KEENNESS = 3.0
-_LEAST_COLOURFULNESS = 0.003
+_MOST_KEENNESS = 3.0  # higher keeps fainter objects out of the plate, and leaves it fewer cells
+_LEAST_COLOURFULNESS = 0.003  # in a grayer scene, shadows cannot be told from dark objects
 
 
-@dataclass(frozen=True)
-class Learnt:
+class Learnt(NamedTuple):
     """All that streaming needs.
 
     ``usual`` is the still's light, ``noise`` the deviation of a calm cell, and ``deviations`` that of each.
@@ -47,67 +45,57 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
     """Find the foreground of the sample, then solve model (8.2) with that foreground taken out of Ω."""
     cell = cell_size(sample.pixels.shape[1:])
     frames, levels = in_cells(sample, cell)
-    seen = ~np.isnan(frames[:, 0])
-    gains = lighting.find_gains(frames)
+    seen, gains = ~np.isnan(frames[:, 0]), lighting.find_gains(frames)
     frames /= gains[..., None, None]
     warn_if_camera_moves(frames)
-    sigma = noise.calm_noise(frames)
-    probes = lighting.probe(frames).copy()
-
+    sigma, probes = noise.calm_noise(frames), lighting.probe(frames).copy()
     courses, widespread, _ = lighting.find_courses(probes, seen, sigma, **solving)
-    if widespread.any():
-        lighting.level(frames, courses[:, widespread])
+    lighting.level(frames, courses[:, widespread])
     progress(0.2)
+    found = find_foreground(frames, sigma, sensitivity)
+    del frames
+    progress(0.8)
+    courses, _, report = lighting.find_courses(probes, found.clear & seen, sigma, **solving)
+    basis = regress(sample.pixels, gains, courses, found.weights, cell, sample.observed, levels.black)
+    for image in basis if sample.observed is not None else ():
+        fill_holes(np.moveaxis(image, -1, 0))
+    progress(1.0)
+    depth = found.segmenter.shadow_depth
+    parameters = {"sampled_frames": len(gains), "rank": len(basis), "cell": cell}
+    report.parameters.update(parameters, shadow_brightness=None if depth is None else float(np.exp(depth)))
+    usual = _usual_light(gains, courses)
+    return Learnt(Scene(basis, levels, cell), found.segmenter, usual, sigma, found.deviations, report)
 
-    plate = fill_holes(quantile(frames))
-    plate, crowded = see_through_crowds(frames, plate, sigma)
-    smoothing = noise.smoothing_for(sigma)
-    keenness = min(max(sensitivity, 1.0), _MOST_KEENNESS)  # faint objects must stay out of the plate too
-    rough = noise.rough_covariance(
-        each(lambda frame: blur(complete(frame, plate), smoothing), frames), crowded
-    )
+
+class Foreground(NamedTuple):
+    """The sample's ``clear`` cells, each cell's say in the background, and how to find objects elsewhere."""
+
+    clear: Array
+    weights: Array
+    segmenter: Segmenter
+    deviations: Array
+
+
+def find_foreground(frames: Array, sigma: float, sensitivity: float) -> Foreground:
+    """Tell objects from the plate in levelled ``frames`` of cells, whose gaps it fills."""
+    plate, crowded = see_through_crowds(frames, fill_holes(quantile(frames)), sigma)
+    smoothing, keenness = noise.smoothing_for(sigma), min(max(sensitivity, 1.0), _MOST_KEENNESS)
+    rough = noise.rough_covariance(each(lambda f: blur(complete(f, plate), smoothing), frames), crowded)
     segmenter = Segmenter(noise.precision(rough, keenness), smoothing)
     plate = remove_ghosts(frames, plate, segmenter)
-    progress(0.5)
-
     for frame in frames:
         frame[:] = complete(frame, plate)
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for some in (frames[::2], frames):
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed)
-        residuals = (blur(frame - plate, smoothing) for frame in some)
-        covariance = noise.measure_covariance(residuals, clear, rough)
+        covariance = noise.measure_covariance((blur(f - plate, smoothing) for f in some), clear, rough)
         segmenter = Segmenter(noise.precision(covariance, keenness), smoothing)
     coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
     depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
     weights = each(lambda frame: noise.closeness(frame - plate, segmenter.precision), frames) + clear
-    del frames
-    progress(0.8)
-
-    courses, _, report = lighting.find_courses(probes, clear & seen, sigma, **solving)
-    basis = regress(sample.pixels, gains, courses, weights, cell, sample.observed, levels.black)
-    if sample.observed is not None:
-        for image in basis:
-            fill_holes(np.moveaxis(image, -1, 0))
-    progress(1.0)
-
-    parameters = {
-        "model": "adaptive",
-        "sensitivity": sensitivity,
-        "sampled_frames": len(gains),
-        "rank": len(basis),
-        "cell": cell,
-        "shadow_brightness": None if depth is None else float(np.exp(depth)),
-    }
-    return Learnt(
-        Scene(basis, levels, cell),
-        Segmenter(noise.precision(covariance, sensitivity), smoothing, depth),
-        _usual_light(gains, courses),
-        sigma,
-        np.sqrt(np.trace(covariance) / len(covariance)),
-        replace(report, parameters=report.parameters | parameters),
-    )
+    segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, depth)
+    return Foreground(clear, weights, segmenter, np.sqrt(np.trace(covariance) / len(covariance)))
 
 
 def _usual_light(gains: Array, courses: Array) -> Light:

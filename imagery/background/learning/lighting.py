@@ -12,15 +12,15 @@ from imagery.background.learning.regression import regress
 from imagery.background.rpca import rpca
 from imagery.solvers.report import Report
 
-_MOST_COURSES = 4
-_PROBES = 2500
+_MOST_COURSES = 4  # more follow more lamps, and cost an image each
+_PROBES = 2500  # more see smaller lights, and slow every frame
 _TOL = 2e-3  # only the courses are kept, and they settle early
 # With τ = 1/√(share·entries), a pattern is cheaper as low rank once it covers that share of the matrix.
 _LIGHTING_SHARE = 0.03
-_FAINTEST_COURSE = 0.003
-_WIDESPREAD_COURSE = 0.012
-TRUSTED_MISFIT = 0.01
-_REWEIGHTINGS = 5
+_FAINTEST_COURSE = 0.003  # lower follows subtler light, and noise
+_WIDESPREAD_COURSE = 0.012  # lower levels more light, and large objects with it
+TRUSTED_MISFIT = 0.01  # lower ignores fainter objects, and fits to fewer cells
+_REWEIGHTINGS = 5  # more shut objects out better, at a pass over the sample each
 
 
 def probe(planes: Array) -> Array:
@@ -75,6 +75,8 @@ def find_courses(
 
 def level(frames: Array, courses: Array) -> None:
     """Take the light that follows ``courses`` out of the frames, in place, by least absolute deviations."""
+    if not courses.size:
+        return
     count, channels = frames.shape[:2]
     seen = ~np.isnan(frames[:, 0])
     values = np.ascontiguousarray(np.moveaxis(np.nan_to_num(frames), 1, -1))

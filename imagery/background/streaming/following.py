@@ -16,7 +16,7 @@ from imagery.background.streaming.meter import LightMeter
 from imagery.background.streaming.relighting import find_relighting, misfit_is_widespread
 from imagery.background.streaming.upkeep import UPDATE_EVERY, Upkeep
 
-_SPARE_PATTERNS = 2
+_SPARE_PATTERNS = 2  # more remember more new lights, and cost an image each
 
 
 class Follower:

@@ -6,7 +6,7 @@ from imagery._runtime.arrays import Array
 from imagery.background.learning.lighting import TRUSTED_MISFIT, probe
 from imagery.background.scene import Light
 
-_MOST_REFITS = 25
+_MOST_REFITS = 25  # more follow a sudden switch within one frame, and slow that frame
 
 
 class LightMeter:

@@ -10,9 +10,9 @@ from imagery.background.cells.regions import grow, regions_with, solid
 from imagery.background.changes.segmentation import Segmenter
 from imagery.background.learning.lighting import probe
 
-_WIDESPREAD_MISFIT = 0.008
+_WIDESPREAD_MISFIT = 0.008  # lower notices subtler light, and examines more frames
 _MOST_OBJECTS = 0.08  # a lorry and its shadow also change half of the view, but they drive into it first
-_MOST_COVERED = 0.2
+_MOST_COVERED = 0.2  # higher relights a busy scene, and risks learning its objects
 _LEAST_FOREIGN = 0.05  # a region with a smaller share of new edges was the first sign of the light
 
 

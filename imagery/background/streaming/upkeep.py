@@ -9,13 +9,13 @@ from imagery.background.changes.ghosts import find_ghosts
 from imagery.background.changes.segmentation import Segmenter
 
 UPDATE_EVERY = 8  # frames; rates and times below count updates
-_DRIFT_RATE = 0.03
-_HEALING_RATE = 0.15
-_HEALING_TIME = 30
-_GHOST_PATIENCE = 6
-_OBJECT_PATIENCE = 400
-_UPHEAVAL_SHARE = 0.6
-_LEAST_STIRRED = 0.05
+_DRIFT_RATE = 0.03  # faster follows the weather, and takes in faint objects
+_HEALING_RATE = 0.15  # faster clears a ghost sooner, and copies more noise
+_HEALING_TIME = 30  # longer heals fully, and takes in what stops there meanwhile
+_GHOST_PATIENCE = 6  # shorter clears ghosts sooner, on less evidence
+_OBJECT_PATIENCE = 400  # shorter accepts a parked car sooner, and loses a waiting person
+_UPHEAVAL_SHARE = 0.6  # lower recovers from a knock sooner, and takes in large objects
+_LEAST_STIRRED = 0.05  # higher absorbs more creeping change, and slow objects
 _PLAIN_MOTION = 2.0  # times the threshold of a change
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from imagery._runtime.arrays import Array
+from imagery._runtime.progress import part
 from imagery.batch.jobs import Findings, Job
 from imagery.batch.scoring import score
 from imagery.batch.video.planning import frames_in
@@ -53,7 +54,7 @@ class VideoWork:
         footage = Footage(clip, observed)
         streams = any(job.pending(role) for role in job.outputs if role != "still")
         share = settings.solving_share(footage) if streams else 1.0
-        separation = settings.separate(footage, lambda done: progress(share * done))
+        separation = settings.separate(footage, part(progress, 0, share))
         still = rounded(separation.still, clip.first.dtype).reshape(clip.first.shape)
         findings.reports.append(separation.report.to_dict())
         if truth:
@@ -63,13 +64,8 @@ class VideoWork:
             if streams:
                 with _writers(job, clip, unnamed) as writers:
                     layers = separation.layers(clip.first.dtype)
-                    facts, shown = _write_layers(
-                        layers,
-                        writers,
-                        clip,
-                        white_level(still),
-                        lambda done: progress(share + (1 - share) * done),
-                    )
+                    writing = part(progress, share, 1)
+                    facts, shown = _write_layers(layers, writers, clip, white_level(still), writing)
                 findings.facts |= facts
                 if path := job.pending("plot"):
                     from imagery.plots.video_sheet import draw_video_sheet
@@ -169,9 +165,9 @@ def _write_layers(
             write(pictures[role])
         coverage = np.count_nonzero(layer.mask) / layer.mask.size
         covered += coverage
-        part = (count - 1) * _PLOTTED_FRAMES // len(clip)
-        if part not in plotted or coverage > plotted[part][0]:
-            plotted[part] = coverage, clip.indices[count - 1], [frame, *pictures.values()]
+        quarter = (count - 1) * _PLOTTED_FRAMES // len(clip)
+        if quarter not in plotted or coverage > plotted[quarter][0]:
+            plotted[quarter] = coverage, clip.indices[count - 1], [frame, *pictures.values()]
         progress(count / len(clip))
     shown = {number: pictures for _, number, pictures in plotted.values()}
     return {"frames": count, "foreground": covered / max(count, 1)}, shown

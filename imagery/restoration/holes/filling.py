@@ -25,19 +25,17 @@ _ROUNDS = 6  # of searching and voting, at each size
 def fill_holes(planes: Array, missing: Array, convex_fill: Fill, progress: Progress | None = None) -> Array:
     """Return ``planes`` (C, H, W) with the ``missing`` (H, W) pixels filled.
 
-    ``convex_fill(planes, missing)`` gives the first guess, on each window around the holes.
+    ``convex_fill`` gives the first guess, on each window around the holes.
     """
 
     def fill(piece: Array, holes: Array, progress: Progress | None) -> Array:
         if not _wide_part(holes).any():
-            return refine_filled(convex_fill(piece, holes), holes, progress)
+            return refine_filled(convex_fill(piece, holes, None), holes, progress)
         layers = np.concatenate([piece, _grain(piece, holes)])
         _fill_coarse_to_fine(layers, holes, convex_fill, progress, _SHARP)
         return layers[: len(piece)]
 
-    result = np.where(missing, 0, planes)
-    fill_in_place(result, missing, fill, progress)
-    return result
+    return fill_in_place(np.where(missing, 0, planes), missing, fill, progress)
 
 
 def _wide_part(missing: Array) -> Array:
@@ -80,7 +78,7 @@ def _fill_coarse_to_fine(
 
     thin, rim = missing & ~wide, wide & ~ndimage.minimum_filter(wide, 2 * _RIM + 1)
     for planes in (layers[:colours], layers[colours:]):
-        fill_in_place(planes, thin, lambda piece, holes, _: convex_fill(piece, holes), None)
+        fill_in_place(planes, thin, convex_fill)
     fill_in_place(layers[:colours], thin | rim, refine_filled, part(progress, 0.3, 0.8))
 
     copier = Copier(wide if wide.any() else missing, offsets)

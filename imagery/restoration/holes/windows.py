@@ -10,7 +10,7 @@ from imagery._runtime.arrays import Array
 from imagery._runtime.progress import Progress, part
 
 Box = tuple[slice, ...]
-Fill = Callable[[Array, Array], Array]  # from planes and their missing pixels to filled planes
+Fill = Callable[[Array, Array, Progress | None], Array]  # from planes and their holes to filled planes
 
 _CELL = 8  # windows are planned on squares of this many pixels; the numbers below count such cells
 _CONTEXT = 4  # around every hole; a wide one gets more
@@ -44,20 +44,8 @@ def hole_windows(missing: Array) -> list[HoleWindow]:
     return [HoleWindow(in_pixels(outer), in_pixels(core)) for outer, core in windows]
 
 
-def fill_around_holes(planes: Array, missing: Array, fill: Fill, progress: Progress | None = None) -> Array:
-    """Copy ``planes`` (C, H, W), taking the ``missing`` pixels from ``fill(planes, missing)`` on windows."""
-    result = np.where(missing, 0, planes)
-    fill_in_place(result, missing, lambda piece, holes, _: fill(piece, holes), progress)
-    return result
-
-
-def fill_in_place(
-    planes: Array,
-    missing: Array,
-    fill: Callable[[Array, Array, Progress | None], Array],
-    progress: Progress | None,
-) -> None:
-    """The same without a copy, for a ``fill`` that reports progress.
+def fill_in_place(planes: Array, missing: Array, fill: Fill, progress: Progress | None = None) -> Array:
+    """Take the ``missing`` pixels of ``planes`` (C, H, W) from ``fill`` on windows around them.
 
     A window takes what earlier ones have filled as known, so a hole that is cut in two shows no seam.
     """
@@ -69,8 +57,8 @@ def fill_in_place(
         inner = (slice(c.start - o.start, c.stop - o.start) for c, o in zip(core, outer, strict=True))
         np.copyto(planes[:, *core], filled[:, *inner], where=remaining[core])
         remaining[core] = False
-        if stage:
-            stage(1.0)
+        stage(1.0)
+    return planes
 
 
 def _area(box: Box) -> int:

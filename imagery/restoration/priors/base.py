@@ -65,16 +65,18 @@ class Prior(ABC):
         """Inpaint with the known pixels as a constraint."""
         if missing.size <= _WHOLE_IMAGE or task.periodic:
             return self._in_tiles(task, 1.0, progress)
-        from imagery.restoration.holes.windows import fill_around_holes
+        from imagery.restoration.holes.windows import fill_in_place
 
         task.solver.notes.append(
             "Solved in windows around the holes; the objective is the sum of the windows'."
         )
-        return fill_around_holes(task.observed.data, missing, partial(self.convex_fill, task), progress)
+        return fill_in_place(
+            task.observed.data * ~missing, missing, partial(self.convex_fill, task), progress
+        )
 
-    def convex_fill(self, task: Task, planes: Array, missing: Array) -> Array:
+    def convex_fill(self, task: Task, planes: Array, missing: Array, progress: Progress | None) -> Array:
         piece = task.on(np.ascontiguousarray(planes, task.solver.dtype), ~missing, EXACT)
-        return self._in_tiles(piece, 1.0, None).astype(planes.dtype, copy=False)
+        return self._in_tiles(piece, 1.0, progress).astype(planes.dtype, copy=False)
 
     def _in_tiles(self, task: Task, weight: float, progress: Progress | None) -> Array:
         whole = task.observed

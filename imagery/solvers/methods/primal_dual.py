@@ -15,7 +15,7 @@ from imagery.solvers.vector import Vector
 
 # Any share of the modulus up to 1 is proved. These are fastest on images, without and with relaxation.
 _CONVEXITY_USED, _CONVEXITY_USED_RELAXED = 0.4, 0.55
-_UNRELAXED_EVERY, _SETTLED = 10, 5000
+_UNRELAXED_EVERY, _SETTLED = 10, 5000  # iterations
 
 
 class Sizes(NamedTuple):

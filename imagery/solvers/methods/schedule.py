@@ -3,8 +3,8 @@
 from imagery._runtime.arrays import Array
 from imagery.solvers.state import State
 
-_BALANCE_EVERY, _BALANCE_UNTIL = 4, 1000
-_IMBALANCE, _FACTOR = 3.0, 2.0
+_BALANCE_EVERY, _BALANCE_UNTIL = 4, 1000  # sooner adapts faster, and factorises more often
+_IMBALANCE, _FACTOR = 3.0, 2.0  # a narrower band balances better, and can oscillate
 
 
 class Schedule:

@@ -9,8 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float, check_scale
+from imagery._runtime import Array, as_float, check_scale
 from imagery.errors import ImageryError, require
 
 __all__ = ["psnr", "relative_error", "snr", "ssim"]

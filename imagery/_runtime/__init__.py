@@ -1,1 +1,16 @@
-"""Compiling, threads and arrays: what every layer stands on."""
+"""Compiling, threads and arrays: what every layer stands on. Only `compiled` and `spin` load numba."""
+
+from imagery._runtime.arrays import Array, Shape, aligned_zeros, as_working
+from imagery._runtime.progress import Progress, part
+from imagery._runtime.psf import normalised_kernel
+from imagery._runtime.threads import band_edges, run_bands, serial_blas, thread_count
+from imagery._runtime.values import (
+    as_float,
+    as_image,
+    check_scale,
+    check_sigma,
+    float_type,
+    full_scale,
+    real_array,
+    underfills,
+)

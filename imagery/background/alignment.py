@@ -5,7 +5,7 @@ import warnings
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import blur, complete, quantile
 from imagery.background.changes.noise import calm_noise
 from imagery.diagnosis.noise import estimate_sigma

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
-from imagery._runtime.progress import Progress
-from imagery._runtime.values import real_array
+from imagery._runtime import Array, Progress, Shape, real_array
 from imagery.errors import ImageryError
 
 SAMPLE_FRAMES = 64  # more see through denser traffic; comparing them takes quadratic time

@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress, part
-from imagery._runtime.values import float_type, full_scale, real_array
+from imagery._runtime import Array, Progress, float_type, full_scale, part, real_array
 from imagery.background.frames import Footage, Layers
 from imagery.background.separation import Settings
 from imagery.solvers.report import Report

@@ -7,8 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from imagery._runtime.progress import Progress
-from imagery._runtime.values import check_sigma, full_scale
+from imagery._runtime import Progress, check_sigma, full_scale
 from imagery.background.alignment import warn_if_camera_moves
 from imagery.background.cells.grid import cell_size, complete, fill_holes, quantile
 from imagery.background.cells.levels import in_cells, rounded

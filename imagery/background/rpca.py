@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
-from imagery._runtime.values import float_type, real_array
+from imagery._runtime import Array, Progress, float_type, real_array
 from imagery.errors import ImageryError, require
 from imagery.functions.base import checked_weight
 from imagery.problems.rpca import RobustPCA

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.background.cells.grid import to_cells, to_pixels
 from imagery.background.cells.levels import Levels
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Progress, part
 from imagery.background.frames import Footage, Layers
 from imagery.background.learning.learn import learn
 from imagery.background.plain import PlainSeparation

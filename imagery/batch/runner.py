@@ -4,7 +4,7 @@ import os
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
-from imagery._runtime.threads import thread_count
+from imagery._runtime import thread_count
 from imagery.batch.jobs import Job, Listener, Outcome, Work, failure, run_job
 from imagery.errors import ImageryError, OptionError
 from imagery.io.atomic import check_target, remove_leftovers

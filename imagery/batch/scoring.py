@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from imagery import metrics
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.batch.jobs import Findings, Job
 from imagery.errors import ImageryError
 from imagery.io.images.files import page_sizes, read_pages

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 
 
 @dataclass(frozen=True)

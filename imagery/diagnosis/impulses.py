@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 
 _BINS, _ROUNDS, _WINDOW = 256, 4, 5  # a wider window is steadier, and blind to fine detail
 _LEAST_SPREAD = 0.004  # lower finds fainter impulses, and takes grain for them

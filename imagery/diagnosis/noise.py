@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 from imagery.diagnosis.findings import Level
 from imagery.operators.bases import cosine_basis, to_opponent
 

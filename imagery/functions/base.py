@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array, as_working
+from imagery._runtime import Array, as_working
 from imagery.errors import ImageryError, require
 from imagery.operators.combination import combine, evaluate, inner, squared_norm
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array, as_working
+from imagery._runtime import Array, as_working
 from imagery.errors import ImageryError
 from imagery.functions.base import Function
 from imagery.operators.base import Operator

@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array, as_working
+from imagery._runtime import Array, as_working, run_bands
 from imagery._runtime.compiled import inlined, kernel
-from imagery._runtime.threads import run_bands
 from imagery.errors import ImageryError
 from imagery.functions.base import Function, Set, checked_weight
 from imagery.functions.sparse import tally

@@ -5,9 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands, serial_blas
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands, serial_blas
 from imagery.errors import ImageryError
 from imagery.functions.base import Function, checked_weight
 

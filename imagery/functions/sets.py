@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import require
 from imagery.functions.base import Entries, Set, checked_weight
 from imagery.functions.fidelities import misfit, pull_toward

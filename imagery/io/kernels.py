@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.psf import normalised_kernel
-from imagery._runtime.values import as_float
+from imagery._runtime import Array, as_float, normalised_kernel
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.blur_forms import BLUR_FORMS, SHAPE_ARGUMENTS
 from imagery.io.images.files import read_image

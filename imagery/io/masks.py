@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import ImageColor
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 from imagery.errors import ImageryError, ImageryWarning, OptionError
 from imagery.io.images.files import read_image
 from imagery.io.images.picture import Picture, quantize, white_level

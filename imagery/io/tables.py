@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryError, ImageryWarning
 
 _LARGEST_FILE = 64 * 2**20

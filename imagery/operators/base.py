@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape, as_working
+from imagery._runtime import Array, Shape, as_working
 from imagery.errors import ImageryError
 from imagery.operators.combination import combine
 

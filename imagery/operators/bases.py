@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 
 
 def cosine_basis(size: int) -> Array:

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.operators.gradient import Gradient
 from imagery.operators.transforms import cosine_rows, inverse_cosine_rows
 

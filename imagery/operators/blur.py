@@ -5,9 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array, Shape
-from imagery._runtime.psf import normalised_kernel
-from imagery._runtime.threads import run_bands
+from imagery._runtime import Array, Shape, normalised_kernel, run_bands
 from imagery.operators.base import Operator
 from imagery.operators.taps import Taps
 from imagery.operators.transforms import fourier, inverse_fourier

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 
 Terms = Sequence[tuple[float, Array]]
 """The sum ``Σ weight · array`` over C-contiguous arrays of one shape and type, not yet evaluated."""

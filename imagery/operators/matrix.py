@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, as_working
+from imagery._runtime import Array, as_working
 from imagery.errors import ImageryError
 from imagery.operators.base import Operator
 

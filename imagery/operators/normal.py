@@ -9,9 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.operators.base import Operator
 from imagery.operators.biharmonic import ShiftedBiharmonic
 from imagery.operators.blur import Blur

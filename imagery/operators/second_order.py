@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 from imagery.operators.base import Identity, Operator
 from imagery.operators.blur import Blur
 from imagery.operators.combination import combine

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
 
 _GROUP = 4  # taps that one loop adds to the sum so far, or to the first tap

@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.threads import run_bands
+from imagery._runtime import Array, run_bands
 
 
 def _along(axis: int, transform: Callable[..., Array], source: Array, out: Array) -> Array:

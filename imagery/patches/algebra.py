@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
 from imagery.patches.lanes import LANES, load, spread, spread_entry, store
 

@@ -7,9 +7,8 @@ A source may be made brighter or darker to fit, so that shading which crosses th
 import numpy as np
 from scipy import ndimage
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import inlined, kernel
-from imagery._runtime.threads import run_bands
 from imagery.patches.lanes import LANES, load, spread, store, total
 
 SIDE = LANES

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.patches.algebra import multiply, padded, resolvent, transpose, upper_gram
 from imagery.patches.lanes import LANES, leading, load, spread, store
 from imagery.patches.matching import Groups, flatten

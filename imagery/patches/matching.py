@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.patches.lanes import LANES, load, spread, spread_entry, store
 
 _RUN = 4 * LANES  # candidates of one row that are compared at once

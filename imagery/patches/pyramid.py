@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 
 
 def halved(plane: Array) -> Array:

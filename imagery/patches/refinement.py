@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import ndimage
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Array, Progress, part
 from imagery.operators.bases import from_opponent, to_opponent
 from imagery.patches.groups import rank_excess, shrink_groups
 from imagery.patches.matching import Groups, match_patches, reference_grid
@@ -79,10 +78,7 @@ def _calmness(planes: Array, sigma: float) -> Array:
 
 
 def refine_restored(
-    start: Array,
-    data_step: Callable[[Array, float], Array],
-    sigma: float,
-    progress: Progress | None = None,
+    start: Array, data_step: Callable[[Array, float], Array], sigma: float, progress: Progress | None = None
 ) -> Array:
     """Refine the convex solution ``start`` of a problem with a blur, or with noise and missing pixels.
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.plots.figures import new_figure, show_image
 from imagery.solvers.report import Record, Report
 

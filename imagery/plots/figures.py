@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float
+from imagery._runtime import Array, as_float
 from imagery.io.atomic import atomic_path
 from imagery.io.images.picture import white_level
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.plots.figures import new_figure, save_figure, show_image
 
 _PANEL_INCHES = 3.2

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.solvers.catalogue import choose
 from imagery.solvers.driver import run
 from imagery.solvers.methods.base import Method

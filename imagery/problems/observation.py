@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 from imagery.functions import Function, KnownValues, SquaredDistance
 
 Window = tuple[slice, ...]  # a slice for each spatial axis

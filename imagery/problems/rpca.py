@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.functions import L1, Ball, NuclearNorm
 from imagery.functions.nuclear import spectral_norm
 from imagery.functions.sparse import NoisyL1

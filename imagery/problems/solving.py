@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Progress, part
 from imagery.problems.base import Model
 from imagery.solvers import State, stopping
 from imagery.solvers.catalogue import parse

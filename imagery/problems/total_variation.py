@@ -1,6 +1,6 @@
 """The total variation term that the image models share."""
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.functions import GroupNorm
 
 

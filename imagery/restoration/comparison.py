@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from imagery import metrics
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
-from imagery._runtime.values import as_float
+from imagery._runtime import Array, Progress, as_float
 from imagery.errors import ImageryError, require
 from imagery.problems.base import ImageModel
 from imagery.problems.cartoon_texture.model import CartoonTexture

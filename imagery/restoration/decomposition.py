@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
-from imagery._runtime.values import as_float, as_image
+from imagery._runtime import Array, Progress, as_float, as_image
 from imagery.errors import require
 from imagery.functions.base import checked_weight
 from imagery.problems.cartoon_texture.model import CartoonTexture

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from imagery._runtime.arrays import Array, Shape
-from imagery._runtime.psf import normalised_kernel
-from imagery._runtime.values import as_float
+from imagery._runtime import Array, Shape, as_float, normalised_kernel
 from imagery.errors import ImageryError, require
 
 Seed = int | np.random.Generator

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.operators import Gradient
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation

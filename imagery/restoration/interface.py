@@ -5,9 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
-from imagery._runtime.values import as_image, check_sigma, real_array
+from imagery._runtime import Array, Progress, as_image, check_sigma, real_array
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.functions.base import checked_weight
 from imagery.restoration.options import Options

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
-from imagery._runtime.psf import normalised_kernel
-from imagery._runtime.values import as_float, real_array
+from imagery._runtime import Array, Progress, as_float, normalised_kernel, real_array
 from imagery.diagnosis.findings import Diagnosis
 from imagery.errors import require
 from imagery.problems.observation import EXACT, Observation

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from imagery._runtime.arrays import Array, aligned_zeros
-from imagery._runtime.values import float_type, full_scale
+from imagery._runtime import Array, aligned_zeros, float_type, full_scale
 from imagery.errors import ImageryError
 
 WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take; larger planes are cut into tiles

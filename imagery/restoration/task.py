@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
+from imagery._runtime import Array, Progress
 from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.problems.base import Model
 from imagery.problems.deblurring.canvas import Canvas

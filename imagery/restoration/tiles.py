@@ -7,8 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Array, Progress, Shape, part
 from imagery.problems.observation import Window
 from imagery.problems.solving import Solver
 from imagery.restoration.planes import WORKING_MEMORY

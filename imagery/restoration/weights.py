@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.diagnosis.findings import Level
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryError, require
 from imagery.solvers import stopping
 from imagery.solvers.catalogue import choose

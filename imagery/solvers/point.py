@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imagery._runtime.arrays import Array, Shape, aligned_zeros, as_working
+from imagery._runtime import Array, Shape, aligned_zeros, as_working
 from imagery.errors import ImageryError
 from imagery.functions.base import Function
 from imagery.operators.combination import Terms, combine, evaluate

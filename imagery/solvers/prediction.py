@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.solvers.point import Point, Workspace
 from imagery.solvers.report import Residuals
 from imagery.solvers.state import State, relative_residuals

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from imagery._runtime.arrays import Array, Shape, as_working
+from imagery._runtime import Array, Shape, as_working
 from imagery.errors import ImageryError, require
 from imagery.functions.base import Conjugate, Function
 from imagery.operators.base import Identity, Operator

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.solvers.report import Residuals
 
 

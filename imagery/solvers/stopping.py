@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import require
 from imagery.solvers.prediction import Prediction
 from imagery.solvers.state import State, ratio

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.functions.base import Function
 from imagery.operators.base import Identity, Operator
 from imagery.operators.combination import Terms, combine, evaluate, inner, scaled, squared_norm

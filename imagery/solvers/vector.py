@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.operators.combination import Terms, combine, evaluate, inner, squared_norm
 
 Factor = float | Array

@@ -8,17 +8,7 @@ from typer import Argument, Option
 
 from imagery.errors import ImageryError, require
 from imagery_apps import console
-from imagery_apps.options import (
-    Blur,
-    MaxIter,
-    Overwrite,
-    Quiet,
-    ReportPath,
-    Tol,
-    Version,
-    Weight,
-    check_plot,
-)
+from imagery_apps.options import Blur, MaxIter, Overwrite, Quiet, ReportPath, Tol, Version, Weight, check_plot
 
 _LARGEST_SIDE = 1024
 _USUAL = "ppa,hty,admm,primal-dual"
@@ -85,8 +75,7 @@ def compare_solvers(
     from imagery_apps.reports import write_json
 
     require(
-        not (decompose and (blur or mask or prior != "tv")),
-        "--decompose takes no --blur, --mask or --prior",
+        not (decompose and (blur or mask or prior != "tv")), "--decompose takes no --blur, --mask or --prior"
     )
     require(weight != 0, "with a weight of 0 the solvers have nothing to do; give a positive one")
     names, limits = _solver_names(solver or [_USUAL]), Solver(tol=tol, max_iter=max_iter)

@@ -3,16 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from imagery_apps.options import (
-    BLUR_OPTION,
-    Border,
-    Files,
-    Images,
-    Model,
-    Prior,
-    Running,
-    Solving,
-)
+from imagery_apps.options import BLUR_OPTION, Border, Files, Images, Model, Prior, Running, Solving
 
 
 def deblur(

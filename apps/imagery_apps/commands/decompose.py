@@ -5,15 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from imagery_apps.options import (
-    Anisotropic,
-    Files,
-    Images,
-    Running,
-    Solving,
-    Weight,
-    number_option,
-)
+from imagery_apps.options import Anisotropic, Files, Images, Running, Solving, Weight, number_option
 
 
 def decompose(

@@ -4,13 +4,7 @@ from imagery_apps.options import Files, Images, Model, Prior, Running, Solving
 
 
 def denoise(
-    images: Images,
-    *,
-    files: Files,
-    prior: Prior = "tv",
-    model: Model,
-    solving: Solving,
-    running: Running,
+    images: Images, *, files: Files, prior: Prior = "tv", model: Model, solving: Solving, running: Running
 ) -> None:
     """Remove noise. Its level and the weight are estimated from each image."""
     from imagery.batch.images.treatments import Restore

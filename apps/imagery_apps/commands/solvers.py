@@ -3,9 +3,7 @@
 from dataclasses import fields
 
 from imagery_apps import console
-from imagery_apps.options import (
-    Version,
-)
+from imagery_apps.options import Version
 
 
 def solvers(version: Version = False) -> None:

@@ -11,9 +11,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 
 MOST_CELLS = 140_000  # more find smaller objects, in more time
 _NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import each, to_cells
 from imagery.background.frames import Sample, Shot
 

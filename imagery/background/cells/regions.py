@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 
 _GAP = 0.0145  # of the frame's side
 _HOLE_SHARE = 0.005  # larger makes objects whole, and fills the gaps between them

@@ -7,7 +7,7 @@ difference, and the other runs smoothly across it. That holds however long the o
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import complete, each, edge_energy, quantile
 from imagery.background.cells.regions import disc, grow, label, regions_with
 from imagery.background.changes.segmentation import Segmenter

@@ -6,7 +6,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
 from imagery.background.cells.grid import blur, quantile
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import blur, edge_energy
 from imagery.background.cells.regions import solid
 from imagery.background.changes.noise import distance

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import blur
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.regions import disc

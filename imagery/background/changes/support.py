@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery._runtime.compiled import inlined, kernel
 
 _STEPS = 20  # more smooth larger specks away, and slow every frame

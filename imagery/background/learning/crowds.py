@@ -5,7 +5,7 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import complete, each, edge_energy, quantile, to_cells, to_pixels
 from imagery.background.cells.regions import grow
 

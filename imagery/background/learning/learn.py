@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
+from imagery._runtime import Array, Progress
 from imagery.background.alignment import warn_if_camera_moves
 from imagery.background.cells.grid import blur, cell_size, complete, each, fill_holes, quantile
 from imagery.background.cells.levels import in_cells

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import cell_size, quantile
 from imagery.background.cells.levels import DARK
 from imagery.background.learning.regression import regress

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 
 # In frames' worth of evidence: a pixel that is never seen under some light is taken not to respond to it.
 _RIDGE = 0.05

@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import complete
 from imagery.background.cells.levels import rounded
 from imagery.background.frames import Layers, Shot

@@ -8,7 +8,7 @@ object has no colour of its own, so a pixel also belongs if it differs from the 
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import blur, to_pixels
 from imagery.background.cells.regions import grow, without_holes
 from imagery.background.scene import Light, Scene

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.learning.lighting import TRUSTED_MISFIT, probe
 from imagery.background.scene import Light
 

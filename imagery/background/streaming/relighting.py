@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.background.cells.grid import blur, fill_holes
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.regions import grow, regions_with, solid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 from imagery.background.cells.grid import blur, edge_energy
 from imagery.background.cells.regions import grow, regions_with
 from imagery.background.changes.ghosts import find_ghosts

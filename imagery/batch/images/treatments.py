@@ -9,8 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import imagery
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float, check_sigma, full_scale, underfills
+from imagery._runtime import Array, as_float, check_sigma, full_scale, underfills
 from imagery.batch.images.work import ImageWork, Page, Treated
 from imagery.batch.jobs import Job
 from imagery.errors import ImageryError, ImageryWarning, OptionError

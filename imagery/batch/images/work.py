@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float
+from imagery._runtime import Array, as_float
 from imagery.batch.jobs import Findings, Job
 from imagery.batch.scoring import Scores, check_page_count, mean_scores, score
 from imagery.io.atomic import atomic_path

@@ -46,8 +46,7 @@ def parse_outputs(text: str) -> list[str]:
     roles |= {"mask": "masks", "plate": "still"}
     words = text.lower().replace(",", " ").split()
     require(
-        words and roles.keys() >= set(words),
-        f"--outputs takes some of {','.join(OUTPUTS)}, not {text!r}",
+        words and roles.keys() >= set(words), f"--outputs takes some of {','.join(OUTPUTS)}, not {text!r}"
     )
     return [role for role in OUTPUTS if role in map(roles.get, words)]
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import part
+from imagery._runtime import Array, part
 from imagery.batch.jobs import Findings, Job
 from imagery.batch.scoring import score
 from imagery.batch.video.planning import frames_in

@@ -10,8 +10,7 @@ from types import ModuleType
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float, full_scale
+from imagery._runtime import Array, as_float, full_scale
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.atomic import atomic_path
 from imagery.io.images.formats import Format, format_for, format_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from PIL import ExifTags, Image
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryWarning
 
 Tag = ExifTags.Base

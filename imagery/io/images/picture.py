@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float, full_scale, underfills
+from imagery._runtime import Array, as_float, full_scale, underfills
 from imagery.io.images.metadata import Metadata, turn_upright
 
 _BAND = 2**20  # samples converted at a time, so that no second float copy of a photograph is made

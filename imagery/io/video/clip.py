@@ -9,8 +9,7 @@ from itertools import repeat
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float, underfills
+from imagery._runtime import Array, as_float, underfills
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.video.source import Playback, VideoSource
 

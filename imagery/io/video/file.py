@@ -10,8 +10,7 @@ from typing import Any
 import av
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.threads import thread_count
+from imagery._runtime import Array, thread_count
 from imagery.errors import ImageryError
 from imagery.io.limits import check_pixels
 from imagery.io.video.source import USUAL_RATE, Playback, check_same_size, warn_cut_short

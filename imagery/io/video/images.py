@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryError
 from imagery.io.images.files import page_sizes, read_image, read_pages
 from imagery.io.limits import check_pixels

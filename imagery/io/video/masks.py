@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryError
 from imagery.io.images.formats import sniff
 from imagery.io.images.metadata import Metadata

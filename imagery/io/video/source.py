@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryError, ImageryWarning
 
 USUAL_RATE = Fraction(25)

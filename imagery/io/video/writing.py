@@ -10,7 +10,7 @@ import av
 import cv2
 import numpy as np
 
-from imagery._runtime.arrays import Array, Shape
+from imagery._runtime import Array, Shape
 from imagery.errors import ImageryError
 from imagery.io.video.file import codec_threads
 from imagery.io.video.source import Playback

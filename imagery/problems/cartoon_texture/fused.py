@@ -1,6 +1,6 @@
 """`PPA` on cartoon-texture with a radius, in a few passes around its cosine solve.
 
-In the terms of `fused_fields`, an iteration is
+In the terms of `fusing.fields`, an iteration is
 
     w = f + R(t₂)        φ = (L² + β₂/β₁)⁻¹ (R(t₁) + Lw)        u = w − Lφ
     t₁ ← t₁ − γ((1 − k₁)·t₁ − ∇u)        t₂ ← t₂ − γ((1 − k₂)·t₂ + ∇φ)
@@ -8,8 +8,7 @@ In the terms of `fused_fields`, an iteration is
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.threads import run_bands
+from imagery._runtime import Array, run_bands
 from imagery.functions import GroupNorm
 from imagery.operators.biharmonic import ShiftedBiharmonic
 from imagery.problems.fusing.fields import Step, clipping_limits, laplacian, reflect, relax

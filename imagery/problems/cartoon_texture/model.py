@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.functions import Function, GroupNorm, MagnitudeBall, MaxMagnitude, Zero
 from imagery.operators import Gradient
 from imagery.operators.gradient import FieldLaplacian
@@ -51,12 +51,7 @@ class CartoonTexture(ImageModel):
         # Each penalty is about its multiplier's size over its variable's. For τ the radius is a rough fit.
         colour = math.sqrt(len(self.data))
         radius = self.radius if self.tau is None else 0.03 * (self.data[0].size / self.tau) ** 0.63
-        problem = Problem(
-            blocks,
-            self.slopes,
-            penalty=(28 / colour, 0.55 / radius),
-            dtype=self.data.dtype,
-        )
+        problem = Problem(blocks, self.slopes, penalty=(28 / colour, 0.55 / radius), dtype=self.data.dtype)
         problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
         return problem
 

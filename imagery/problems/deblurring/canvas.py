@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.functions import Function, SquaredDistance, Zero
 from imagery.operators import Blur, Operator
 from imagery.operators.base import Identity

@@ -1,6 +1,6 @@
 """`PPA` on TV deblur-inpainting with Gaussian noise, in two passes around its FFTs.
 
-In the terms of `fused_fields`, and with ``z`` the fidelity's proximal point of ``t₂``, an iteration is
+In the terms of `fusing.fields`, and with ``z`` the fidelity's proximal point of ``t₂``, an iteration is
 
     x = −(β₁L + β₂KᵀK)⁻¹ (β₁R(t₁) + β₂Kᵀ(t₂ − 2z))
     t₁ ← t₁ − γ((1 − k)·t₁ − ∇x)        t₂ ← t₂ − γ(z − Kx)
@@ -8,9 +8,8 @@ In the terms of `fused_fields`, and with ``z`` the fidelity's proximal point of 
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.operators.normal import Deconvolution
 from imagery.problems.fusing.fields import Step, clipping_limits, reflect, relax

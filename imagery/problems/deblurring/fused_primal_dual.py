@@ -10,9 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, aligned_zeros
+from imagery._runtime import Array, aligned_zeros, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.operators.taps import Taps
 from imagery.problems.deblurring.measures import MeasuredState

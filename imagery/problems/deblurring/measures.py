@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery._runtime.threads import run_bands
 from imagery.operators.combination import squared_norm
 from imagery.problems.fusing.primal_dual import ImpliedState
 from imagery.problems.observation import Observation

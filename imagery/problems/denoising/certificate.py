@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import inlined, kernel
-from imagery._runtime.threads import run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.fusing.primal_dual import ImpliedState
 from imagery.problems.observation import SQUARED, Observation

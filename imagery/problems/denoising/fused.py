@@ -12,9 +12,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from imagery._runtime.arrays import Array, aligned_zeros
+from imagery._runtime import Array, aligned_zeros, band_edges, run_bands
 from imagery._runtime.compiled import inlined, kernel
-from imagery._runtime.threads import band_edges, run_bands
 from imagery.functions import GroupNorm
 from imagery.problems.denoising.certificate import CertifiedState
 from imagery.problems.fusing.primal_dual import advancing

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.functions import Zero
 from imagery.operators import Gradient
 from imagery.problems.base import ImageModel
@@ -45,11 +45,7 @@ class Denoising(ImageModel):
             blocks = [Block(observed.term, self.gradient), Block(self.prior, -1)]
             penalties, start = [penalty], [guess, None]
         else:  # HTY (8.10) with K = I, so that the linear system stays diagonal in the cosine basis
-            blocks = [
-                Block(observed.term, None, -1),
-                Block(Zero(), self.gradient, 1),
-                Block(self.prior, -1),
-            ]
+            blocks = [Block(observed.term, None, -1), Block(Zero(), self.gradient, 1), Block(self.prior, -1)]
             penalties, start = (
                 [penalty, observed.stiffness(self.weight)],
                 [guess, guess, self.gradient.apply(guess)],

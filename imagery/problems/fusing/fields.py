@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery._runtime.compiled import inlined, kernel
 from imagery.functions import GroupNorm
 from imagery.solvers import PPA, Problem, State

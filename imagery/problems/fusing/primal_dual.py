@@ -5,7 +5,7 @@ from functools import cache
 from itertools import islice
 from typing import cast
 
-from imagery._runtime.arrays import Array, aligned_zeros
+from imagery._runtime import Array, aligned_zeros
 from imagery.operators.base import Identity
 from imagery.operators.combination import evaluate
 from imagery.solvers import Problem, State

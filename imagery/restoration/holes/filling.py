@@ -8,8 +8,7 @@ supply the detail that each size adds.
 import numpy as np
 from scipy import ndimage
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Array, Progress, part
 from imagery.patches.copying import SIDE, Copier
 from imagery.patches.pyramid import doubled, halved
 from imagery.patches.refinement import refine_filled

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Array, Progress, part
 
 Box = tuple[slice, ...]
 Fill = Callable[[Array, Array, Progress | None], Array]  # from planes and their holes to filled planes

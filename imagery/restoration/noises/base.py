@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
+from imagery._runtime import Array, Progress
 from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.diagnosis.noise import estimate_sigma
 from imagery.problems.observation import SQUARED, Fidelity, Observation

@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Array, Progress, part
 from imagery.diagnosis.findings import Diagnosis
 from imagery.diagnosis.impulses import find_impulses
 from imagery.functions import L1

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.diagnosis.noise import estimate_sigma
 from imagery.functions import KullbackLeibler

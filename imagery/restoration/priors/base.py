@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress
+from imagery._runtime import Array, Progress
 from imagery.problems.base import ImageModel
 from imagery.problems.observation import EXACT, Window
 from imagery.restoration import weights

@@ -4,8 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.progress import Progress, part
+from imagery._runtime import Array, Progress, part
 from imagery.patches.refinement import refine_denoised, refine_restored
 from imagery.problems.base import ImageModel
 from imagery.problems.deblurring.canvas import DataStep

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.operators import Operator
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
 from imagery.problems.deblurring.canvas import OnCanvas, Term

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import require
 from imagery.solvers.point import Workspace
 from imagery.solvers.prediction import Prediction

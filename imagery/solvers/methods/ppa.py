@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.solvers.methods.base import TwoBlockMethod, second_is_harder, sides
 from imagery.solvers.methods.schedule import Schedule
 from imagery.solvers.point import Point, Workspace

@@ -1,6 +1,6 @@
 """Penalties that change during a run, finitely often, so that the convergence proofs still apply."""
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.solvers.state import State
 
 _BALANCE_EVERY, _BALANCE_UNTIL = 4, 1000  # sooner adapts faster, and factorises more often

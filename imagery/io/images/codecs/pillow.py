@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.images.codecs.encoders import write as write
 from imagery.io.images.codecs.png import chunks

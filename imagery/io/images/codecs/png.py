@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from imagery._runtime.arrays import Array
+from imagery._runtime import Array
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _COLOUR_TYPES = {2: 4, 3: 2, 4: 6}  # by channel count

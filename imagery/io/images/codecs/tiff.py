@@ -15,8 +15,7 @@ import tifffile
 from PIL import Image, TiffImagePlugin
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from imagery._runtime.arrays import Array
-from imagery._runtime.values import as_float
+from imagery._runtime import Array, as_float
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.atomic import CheckedWriter
 from imagery.io.images.codecs.pillow import decode_with_opencv, to_picture

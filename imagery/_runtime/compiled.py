@@ -41,10 +41,17 @@ def inlined(function: F) -> F:
 @cache
 def _digest(path: Path) -> str:
     """A hash of a module's source and of all the modules of ours that it imports, however indirectly."""
-    source = path.read_text(encoding="utf-8")
+    paths = [path]
+    for each in paths:  # it grows on the way
+        paths += [imported for imported in _read(each)[1] if imported not in paths]
+    return hashlib.sha256("".join(_read(each)[0] for each in paths).encode()).hexdigest()
+
+
+@cache
+def _read(path: Path) -> tuple[str, list[Path]]:
+    source, imported = path.read_text(encoding="utf-8"), []
     for module, names in _IMPORT.findall(source):
         place = _ROOT.joinpath(*module.split("."))
-        members = (place / f"{name}.py" for name in ["__init__", *re.findall(r"\w+", names)])
-        files = filter(Path.is_file, members) if place.is_dir() else [place.with_suffix(".py")]
-        source += "".join(_digest(file) for file in files if file != path)
-    return hashlib.sha256(source.encode()).hexdigest()
+        members = (place / f"{name}.py" for name in ["__init__", *re.findall(r"\b[a-z]\w*", names)])
+        imported += filter(Path.is_file, members) if place.is_dir() else [place.with_suffix(".py")]
+    return source, imported

@@ -11,6 +11,7 @@ from support.commands import environment
 PROBE = """
 from imagery._runtime.compiled import kernel
 from imagery.helper import scaled
+from imagery.solvers import stopping  # a package and a module that name each other
 
 @kernel
 def probe(x):

@@ -54,14 +54,17 @@ def tell(outcome: Outcome, quiet: bool) -> None:
     if quiet or outcome.status == "skipped":
         return
     lines = list(findings.remarks)
+    found = [
+        report["diagnosis"]["summary"] for report in findings.reports if "summary" in report["diagnosis"]
+    ]
+    lines += [f"found {text}" + " (on the first of its pages)" * (len(set(found)) > 1) for text in found[:1]]
     if outcome.job.outputs:
         how = f"{outcome.seconds:.2f} s"
         if len(findings.reports) == 1:
             report, used = findings.reports[0], findings.reports[0]["parameters"]
             refined = " and the {prior} prior".format_map(used) if used.get("refined") else ""
-            how = (
-                f"{console.counted(report['iterations'], 'iteration')} of {report['solver']}{refined}, {how}"
-            )
+            steps = f"{console.counted(report['iterations'], 'iteration')} of {report['solver']}{refined}"
+            how = f"{steps if report['iterations'] else 'nothing to solve'}, {how}"
         elif findings.facts.get("pages", 1) > 1:
             how = f"{findings.facts['pages']} pages, {how}"
         written = [path for role, path in outcome.job.outputs.items() if role not in outcome.kept]

@@ -46,6 +46,11 @@ def choice(names: Collection[str], help: str) -> Any:
     return Option(parser=checked, metavar="|".join(names), help=help)
 
 
+def finding(name: str, help: str) -> Any:
+    """A pair of flags that overrule a finding."""
+    return Option(f"--{name}/--no-{name}", help=f"{help} Default: found from the picture.")
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"imagery {__version__}")
@@ -84,7 +89,6 @@ Weight = Annotated[float | None, number_option("Larger smooths more. Default: ch
 Anisotropic = Annotated[
     bool, Option("--anisotropic", help="Use anisotropic TV, which favours upright edges.")
 ]
-Border = Annotated[str, choice(BORDERS, "Whether the blur runs past the frame or wraps around.")]
 Solver = Annotated[str, Option(metavar="NAME[:OPTION=VALUE,...]", help="See `imagery solvers`.")]
 Tol = Annotated[float | None, number_option("The relative accuracy at which to stop.")]
 MaxIter = Annotated[int | None, Option(min=1, metavar="N", help="The most iterations to take.")]
@@ -136,11 +140,32 @@ class Model:
     sigma: Sigma = None
     weight: Weight = None
     anisotropic: Anisotropic = False
+    jpeg_quality: Annotated[
+        int | None,
+        Option(min=0, max=100, metavar="N", help="In place of the one found; 0 ignores compression."),
+    ] = None
+    hot_pixels: Annotated[bool | None, finding("hot-pixels", "Single samples are stuck.")] = None
+    clipped: Annotated[bool | None, finding("clipped", "Black and white were cut off.")] = None
 
-    def keywords(self, solving: Solving, **more: str) -> dict[str, Any]:
+    def keywords(self, *groups: Any, prior: str) -> dict[str, Any]:
         """The keywords of a restoration task."""
-        keywords = more | asdict(self) | asdict(solving)
-        return {"isotropic": not keywords.pop("anisotropic"), **keywords}
+        keywords = {name: value for group in (self, *groups) for name, value in asdict(group).items()}
+        isotropic, quality = not keywords.pop("anisotropic"), keywords.pop("jpeg_quality")
+        return {"prior": prior, "isotropic": isotropic, "compression": quality != 0 and quality, **keywords}
+
+
+@dataclass(frozen=True)
+class Blurring:
+    """How the blur acted."""
+
+    border: Annotated[str, choice(BORDERS, "Whether the blur runs past the frame or wraps around.")] = "free"
+    linear: Annotated[bool | None, finding("linear", "The blur acted on light, before its gamma.")] = None
+    nonnegative: Annotated[bool | None, finding("nonnegative", "Nothing is below zero or a dark ground.")] = (
+        None
+    )
+    fit_kernel: Annotated[
+        bool | None, finding("fit-kernel", "Correct the kernel's offset, centre, size and angle.")
+    ] = None
 
 
 @dataclass(frozen=True)

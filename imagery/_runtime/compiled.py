@@ -49,7 +49,7 @@ def _digest(path: Path) -> str:
 
 @cache
 def _read(path: Path) -> tuple[str, list[Path]]:
-    source, imported = path.read_text(encoding="utf-8"), []
+    source, imported = path.read_text(encoding="utf-8"), list[Path]()
     for module, names in _IMPORT.findall(source):
         place = _ROOT.joinpath(*module.split("."))
         members = (place / f"{name}.py" for name in ["__init__", *re.findall(r"\b[a-z]\w*", names)])

@@ -1,8 +1,14 @@
 """What was found in a picture, or given, as plain data in the units of its planes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from imagery._runtime import Array
+from imagery.diagnosis.jpeg import Compression
+
+BRIGHTNESS = np.linspace(0, 1, 129) ** 2  # closest in the dark, where noise changes fastest
 
 
 @dataclass(frozen=True)
@@ -19,15 +25,83 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis:
-    """``sigma`` is what the kind of noise calls its level, and ``level`` what that comes to in the picture.
+class Variation:
+    """The ``deviations`` of each channel at each `BRIGHTNESS`, times a coarse grid of ``places`` if any."""
 
-    ``impulses`` marks the samples that hold none of the scene. ``between`` describes the others, for all the
-    channels together or for each; None says that they are exact.
+    deviations: Array
+    places: Array | None = None
+
+    def at(self, values: Array) -> Array:
+        """The deviation at each of ``values``, channels first."""
+        pairs = zip(values, self.deviations, strict=True)
+        return np.array([np.interp(plane, BRIGHTNESS, curve) for plane, curve in pairs], np.float32)
+
+    def of(self, values: Array, places: Array) -> Array:
+        """The same for ``values`` (C, N) at ``places`` (2, N), which are shares of the picture's sides."""
+        if self.places is None:
+            return self.at(values)
+        return self.at(values) * self.places[*(places.T * self.places.shape).T.astype(int)]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """How a kernel was corrected: an ``offset`` taken off, as a share of its peak; its centre moved by
+    ``shift`` pixels; its size times ``scale``; and an anticlockwise turn by ``angle`` degrees.
+    """
+
+    offset: float = 0.0
+    shift: tuple[int, ...] = ()
+    scale: float = 1.0
+    angle: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """Whatever is None or false was not found.
+
+    Attributes
+    ----------
+    kernel, refit, misfit
+        The blur, how it was corrected, and the level of the noise that its remaining error amounts to.
+    sigma, level, variation
+        What the kind of noise calls its level; what that comes to in the picture; and how it varies.
+    noise, compression
+        The name of the kind that explains the picture best, if not the Gaussian; and how it was compressed.
+    impulses, between
+        The samples that hold none of the scene, and the diagnosis of the others, for all the channels
+        together or for each. None says that they are exact.
+    hot
+        The indices of single stuck samples.
+    clipping, clipped
+        The values at and beyond which the data were cut off, below and above, and the share of such samples.
+    zero, linear, floor
+        The caller's value 0; whether the blur acted on light that was encoded afterwards; the least value.
     """
 
     kernel: Array | None = None
     sigma: float | None = None
     level: Level = Level(0.0)
+    noise: str | None = None
+    variation: Variation | None = None
+    compression: Compression | None = None
     impulses: Array | None = None
     between: tuple["Diagnosis | None", ...] = ()
+    hot: tuple[Array, ...] | None = None
+    clipping: tuple[float, float] = (-np.inf, np.inf)
+    clipped: float = 0.0
+    zero: float = 0.0
+    linear: bool = False
+    floor: float | None = None
+    refit: Refit = Refit()
+    misfit: float = 0.0
+
+
+class Overrules(NamedTuple):
+    """The caller's word on each finding: true or false, or None to have it found."""
+
+    compression: Compression | int | None = None
+    hot_pixels: bool | None = None
+    clipped: bool | None = None
+    linear: bool | None = None
+    nonnegative: bool | None = None
+    fit_kernel: bool | None = None

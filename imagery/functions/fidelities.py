@@ -94,3 +94,41 @@ class KullbackLeibler(Function):
         run_bands(
             _poisson, flat.size, flat, *self.entries.like(point), length, out.reshape(-1), work=flat.size
         )
+
+
+@kernel
+def _censored(
+    start: int, stop: int, point: Array, data: Array, trust: Array, numbers: Array, out: Array
+) -> None:
+    v, f, w, x = point[start:stop], data[start:stop], trust[start:stop], out[start:stop]
+    step, low, high = numbers[0], numbers[1], numbers[2]
+    for i in range(v.size):
+        value, error = v[i], v[i] - f[i]
+        hidden = ((f[i] >= high) & (error > 0)) | ((f[i] <= low) & (error < 0))
+        x[i] = value if hidden else value - error * step * w[i] / (type(step)(1) + step * w[i])
+
+
+class Censored(Function):
+    """``½ Σ trust·(x − data)²``. Data from ``high`` up only say that x is no lower, and likewise from ``low`` down."""
+
+    def __init__(
+        self,
+        data: Array,
+        *,
+        where: Array | None,
+        trust: ArrayLike = 1.0,
+        low: float = -math.inf,
+        high: float = math.inf,
+    ) -> None:
+        self.data, self.limits = Entries(data, None), (low, high)
+        self.trust = Entries(np.multiply(trust, True if where is None else where, dtype=data.dtype), None)
+
+    def value(self, x: Array) -> float:
+        (low, high), data = self.limits, np.asarray(self.data.like(x)[0]).reshape(x.shape)
+        error = (x - data) * ~(((data >= high) & (x > data)) | ((data <= low) & (x < data)))
+        return inner(error * np.asarray(self.trust.like(x)[0]).reshape(x.shape), error) / 2
+
+    def prox_into(self, point: Array, step: float, out: Array) -> None:
+        arrays = point.reshape(-1), self.data.like(point)[0], self.trust.like(point)[0]
+        numbers = np.array([step, *self.limits], point.dtype)
+        run_bands(_censored, point.size, *arrays, numbers, out.reshape(-1), work=point.size)

@@ -12,6 +12,7 @@ from imagery.patches.matching import Groups, match_patches, reference_grid
 from imagery.patches.pyramid import doubled, halved
 
 _LEAST_SIDE = 6  # of an image that has enough patches to group; a thinner one keeps its convex solution
+_LOOSE = 10.0  # the penalty of a compressed picture's data step: lower stays closer to the blocks
 _GUIDES = 3  # opponent channels that matching looks at
 
 
@@ -148,3 +149,28 @@ def _shrink(noisy: Array, pilot: Array, groups: Groups, variance: Array | float)
     """Filter the opponent channels one by one, all in the same groups."""
     channels = zip(noisy[:, None], pilot[:, None], strict=True)
     return np.concatenate([shrink_groups(plane, model, groups, variance) for plane, model in channels])
+
+
+def refine_compressed(
+    start: Array, data_step: Callable[[Array, float], Array], sigma: float, progress: Progress | None = None
+) -> Array:
+    """Refine the convex solution ``start`` of a picture whose rounding errors have about the level ``sigma``.
+
+    The data step, as in `refine_restored`, does little but keep the picture within what was stored.
+    """
+    if min(start.shape[1:]) < _LEAST_SIDE:
+        return start
+    rounds, estimate = 8, to_opponent(start)
+    multiplier = np.zeros_like(estimate)
+    for index, level in enumerate((sigma * np.geomspace(2, 0.6, rounds)).tolist()):
+        if index % 2 == 0:
+            groups = _groups(estimate, (7, 7, 6, 5)[index // 2], 40, index // 2, 48)
+        noisy = (
+            to_opponent(data_step(from_opponent(estimate - multiplier), _LOOSE if index else 1e-3))
+            + multiplier
+        )
+        estimate = _shrink(noisy, estimate, groups, level**2)
+        multiplier = (noisy - estimate) / 2
+        if progress:
+            progress((index + 1) / rounds)
+    return data_step(from_opponent(estimate), _LOOSE)

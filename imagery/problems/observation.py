@@ -1,8 +1,9 @@
 """What was measured, and the fidelity term that it gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,13 @@ class Fidelity:
     """``term(data, where=known)`` measures the misfit, and grows with the values to the power ``degree``.
 
     ``curvature`` gives its typical second derivative at a mean brightness. One with a kink has none.
+    ``stiffening`` multiplies the penalty that follows from it.
     """
 
     term: Callable[..., Function]
     degree: int
     curvature: Callable[[float], float] | None = None
+    stiffening: float = 1.0
 
 
 SQUARED, EXACT = Fidelity(SquaredDistance, 2, lambda _: 1.0), Fidelity(KnownValues, 1)
@@ -29,15 +32,21 @@ SQUARED, EXACT = Fidelity(SquaredDistance, 2, lambda _: 1.0), Fidelity(KnownValu
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The planes ``f``, channels first, the pixels that are ``known`` (None for all), and how well."""
+    """The planes ``f``, channels first, the pixels that are ``known`` (None for all), and how well.
+
+    ``maps`` are further keywords of the fidelity's term, with a value for each pixel or sample. The scene
+    has no value below ``floor``.
+    """
 
     data: Array
     known: Array | None = None
     fidelity: Fidelity = SQUARED
+    maps: dict[str, Array] = field(default_factory=dict)
+    floor: float | None = None
 
     @cached_property
     def term(self) -> Function:
-        return self.fidelity.term(self.data, where=self.known)
+        return self.fidelity.term(self.data, where=self.known, **self.maps)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -55,7 +64,11 @@ class Observation:
 
     def stiffness(self, weight: float) -> float:
         """A good penalty for ``z = Kx``: between the prior's curvature and the fidelity's."""
-        return float(np.sqrt(15 * weight * self.curvature)) if self.fidelity.curvature else 20.0 * weight
+        return (
+            self.fidelity.stiffening * float(np.sqrt(15 * weight * self.curvature))
+            if self.fidelity.curvature
+            else 20.0 * weight
+        )
 
     @cached_property
     def first_guess(self) -> Array:
@@ -65,15 +78,27 @@ class Observation:
         return _pull_push(self.data * self.known, self.known.astype(self.data.dtype)[None])
 
     def cropped(self, window: Window) -> "Observation":
-        known = None if self.known is None else np.ascontiguousarray(self.known[window])
-        return replace(self, data=np.ascontiguousarray(self.data[:, *window]), known=known)
+        return self._mapped(lambda array: np.ascontiguousarray(array[_last(window)]), self.known)
 
     def on_canvas(self, shape: Shape, window: Window) -> "Observation":
         """Place the observation at ``window`` of a larger canvas whose rim is missing."""
-        data, known = np.zeros((len(self.data), *shape), self.data.dtype), np.zeros(shape, bool)
-        data[:, *window] = self.data
-        known[window] = True if self.known is None else self.known
-        return replace(self, data=data, known=known)
+
+        def placed(array: Array) -> Array:
+            canvas = np.zeros((*array.shape[: -len(shape)], *shape), array.dtype)
+            canvas[_last(window)] = array
+            return canvas
+
+        return self._mapped(placed, np.ones(self.data.shape[1:], bool) if self.known is None else self.known)
+
+    def _mapped(self, change: Callable[[Array], Array], known: Array | None) -> "Observation":
+        maps = {name: change(array) for name, array in self.maps.items()}
+        return replace(
+            self, data=change(self.data), known=None if known is None else change(known), maps=maps
+        )
+
+
+def _last(window: Window) -> Any:
+    return ..., *window
 
 
 def _pull_push(sums: Array, counts: Array) -> Array:

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from imagery import metrics
 from imagery._runtime import Array, Progress, as_float
+from imagery.diagnosis.findings import Overrules
 from imagery.errors import ImageryError, require
 from imagery.problems.base import ImageModel
 from imagery.problems.cartoon_texture.model import CartoonTexture
 from imagery.problems.solving import Solver
 from imagery.restoration.decomposition import default_radius
+from imagery.restoration.exposure import exposed
 from imagery.restoration.interface import missing_pixels
 from imagery.restoration.options import Options
 from imagery.restoration.pipeline import diagnosed, look_up, pose
@@ -18,6 +21,7 @@ from imagery.solvers import State
 from imagery.solvers.catalogue import parse
 from imagery.solvers.report import Report
 
+_PLAIN: dict[str, Any] = {"noise": "gaussian", **dict.fromkeys(Overrules._fields, False)}  # the papers' model
 _CHECK_EVERY = 5  # more often draws smoother curves, and slows the fused steps
 
 
@@ -42,11 +46,12 @@ class Lap:
 
 def restoration_course(image: Array, mask: Array | None, options: Options) -> Course:
     """The convex model that `denoise`, `deblur` or `inpaint` would solve."""
-    options = options if mask is not None else replace(options, noise="gaussian")
+    options = options if mask is not None and options.exact else replace(options, **_PLAIN)
     (prior, noise), known = look_up(options), None if mask is None else ~missing_pixels(image, mask)
     require(prior.convex, "solvers are compared on a convex model; choose --prior tv or tgv")
     task, units = pose(image, known, options, noise)
-    weight = 1.0 if options.exact else prior.weighed(diagnosed(task, prior, noise))
+    task = diagnosed(task, prior, noise)
+    weight = 1.0 if options.exact else prior.weighed(task if options.kernel is None else exposed(task))
     if weight == 0:
         raise ImageryError(
             "the image has no noise to remove, so the solvers have nothing to do; give a weight"

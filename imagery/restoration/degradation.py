@@ -2,19 +2,27 @@
 
 import math
 from functools import partial
+from io import BytesIO
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from imagery._runtime import Array, Shape, as_float, normalised_kernel
+from imagery.diagnosis.light import from_light, to_light
 from imagery.errors import ImageryError, require
 
 Seed = int | np.random.Generator
 
 # Of each kind: the default amount, the least and the most.
-_NOISES = {"gaussian": (0.1, 0, 1e9), "impulse": (0.1, 0, 1), "poisson": (30.0, 1e-3, 1e9)}
+_NOISES = {
+    "gaussian": (0.1, 0, 1e9),
+    "impulse": (0.1, 0, 1),
+    "poisson": (30.0, 1e-3, 1e9),
+    "camera": (0.03, 0, 1e9),
+}
 _MASKS = {"random": (0.6, 1e-12, 0.99), "text": (0.15, 1e-12, 0.25), "scratches": (0.05, 1e-12, 0.9)}
+_LAMP = 20.0
 _SCRATCH_WIDTH = 5
 _LETTER_HEIGHT = 22
 _LETTERS = list("abcdefghijklmnopqrstuvwxyz")
@@ -30,23 +38,71 @@ class Degraded(NamedTuple):
 def degrade(
     image: Array,
     *,
+    exposure: float = 1.0,
+    lights: int = 0,
     kernel: Array | None = None,
+    linear: bool = False,
     noise: str | None = None,
     level: float | None = None,
+    vignette: float = 1.0,
+    hot_pixels: float = 0.0,
+    jpeg_quality: int | None = None,
     missing: str | None = None,
     fraction: float | None = None,
     seed: int = 0,
 ) -> Degraded:
-    """Apply `blur`, `add_noise` and `make_mask`, in that order. The mask does not depend on the noise."""
-    for_noise, for_mask = np.random.default_rng(seed).spawn(2)
-    result = np.array(as_float(image)) if kernel is None else blur(image, kernel)
+    """Do what a camera does, in the order of these parameters. The mask does not depend on the noise.
+
+    The scene is `exposed`, and blurred as light if ``linear``. ``vignette`` multiplies the noise in the corners,
+    and ``hot_pixels`` is the share of samples that are stuck at white. A brighter scene, or a JPEG, is clipped.
+    """
+    for_noise, for_mask, for_lights, for_hot = np.random.default_rng(seed).spawn(4)
+    result = exposed(image, exposure, lights, for_lights, linear)
+    if kernel is not None:
+        result = from_light(blur(to_light(result, 0), kernel), 0) if linear else blur(result, kernel)
     if noise is not None:
-        result = add_noise(result, noise, level, for_noise)
+        noisy = add_noise(result, noise, level, for_noise)
+        result = noisy if vignette == 1 else result + (noisy - result) * _rising(result, vignette)
+    if hot_pixels:
+        result = np.where(for_hot.random(result.shape) < hot_pixels, 1, result)
+    if exposure > 1 or lights:
+        result = result.clip(0, 1)
+    if jpeg_quality is not None:
+        result = compressed(result, jpeg_quality)
     if missing is None:
         return Degraded(result, None)
     mask = make_mask(result.shape, missing, fraction, for_mask)
     result[mask] = 0
     return Degraded(result, mask)
+
+
+def exposed(
+    image: Array, exposure: float = 1.0, lights: int = 0, seed: Seed = 0, linear: bool = False
+) -> Array:
+    """The scene, not clipped: the image times ``exposure``, with lamps of 3 × 3 pixels, 20 times as bright as white."""
+    scene = as_float(image) * exposure
+    for top, left in np.random.default_rng(seed).integers(scene.shape[:2], size=(lights, 2)):
+        scene[top : top + 3, left : left + 3] = from_light(np.array(_LAMP), 0) if linear else _LAMP
+    return scene
+
+
+def compressed(image: Array, quality: int) -> Array:
+    """The image after a JPEG of this quality, with its colour at half the resolution."""
+    if image.shape[2:] not in ((), (1,), (3,)):
+        raise ImageryError(
+            f"JPEG holds gray or RGB, not {image.shape[2]} channels; leave the compression out"
+        )
+    codes, stored = np.rint(np.nan_to_num(image).clip(0, 1) * 255).astype(np.uint8), BytesIO()
+    Image.fromarray(codes[..., 0] if image.shape[2:] == (1,) else codes).save(stored, "JPEG", quality=quality)
+    return (np.asarray(Image.open(stored), image.dtype) / 255).reshape(image.shape)
+
+
+def _rising(image: Array, corners: float) -> Array:
+    """A factor that is 1 in the middle and ``corners`` there."""
+    down, across = (np.linspace(-1, 1, size, dtype=image.dtype) ** 2 for size in image.shape[:2])
+    return (1 + (corners - 1) * np.add.outer(down, across) / 2).reshape(
+        image.shape[:2] + (1,) * (image.ndim - 2)
+    )
 
 
 def blur(image: Array, kernel: Array, *, crop: bool = False) -> Array:
@@ -76,12 +132,21 @@ def add_noise(image: Array, kind: str = "gaussian", level: float | None = None, 
     """Return a noisy float copy of an image whose white is 1.
 
     ``level`` is the standard deviation of ``gaussian`` noise, the fraction of samples that ``impulse`` noise
-    turns black or white, or the photons that white stands for under ``poisson`` noise.
+    turns black or white, or the photons that white stands for under ``poisson`` noise. ``camera`` noise is
+    coarse, more so in colour, and rises with the brightness; ``level`` is its deviation at mid-gray.
     """
     level = noise_level(kind, level)
     image, random = as_float(image), np.random.default_rng(seed)
     if kind == "gaussian":
         return np.asarray(image + level * random.standard_normal(image.shape, np.float32))
+    if kind == "camera":
+        from scipy.ndimage import gaussian_filter
+
+        draws = np.atleast_3d(random.standard_normal(image.shape, np.float32))
+        gray = draws.mean(axis=2, keepdims=True)
+        gray, colour = gaussian_filter(gray, (0.6, 0.6, 0)), gaussian_filter(draws - gray, (1.3, 1.3, 0))
+        grain = (gray + colour).reshape(image.shape)
+        return np.asarray(image + level * np.sqrt(0.5 + np.abs(image)) * grain / (grain.std() or 1))
     if kind == "impulse":
         draw = random.random(image.shape, np.float32)
         return np.where(draw < level, draw < level / 2, image)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._runtime import Array, Progress, as_image, check_sigma, real_array
-from imagery.errors import ImageryError, ImageryWarning
+from imagery.diagnosis.jpeg import Compression
+from imagery.errors import ImageryError, ImageryWarning, require
 from imagery.functions.base import checked_weight
 from imagery.restoration.options import Options
 from imagery.restoration.pipeline import Restored, restore
@@ -18,8 +19,11 @@ def denoise(
     *,
     weight: float | None = None,
     prior: str = "tv",
-    noise: str = "gaussian",
+    noise: str = "auto",
     sigma: float | None = None,
+    compression: int | Compression | None = None,
+    hot_pixels: bool | None = None,
+    clipped: bool | None = None,
     isotropic: bool = True,
     solver: str | Method = "auto",
     tol: float | None = None,
@@ -38,9 +42,16 @@ def denoise(
         ``"tv"``, ``"tgv"`` (second order, without staircases) or ``"nonlocal"``, which refines the TV
         solution by groups of similar patches and is not convex.
     noise
-        ``"gaussian"``, ``"impulse"`` (an ℓ1 fidelity) or ``"poisson"`` (Kullback-Leibler).
+        ``"auto"`` finds what the picture suffers from, and ``report.diagnosis`` says what that was. Or name it:
+        ``"gaussian"``, ``"impulse"`` (an ℓ1 fidelity), ``"poisson"`` (Kullback-Leibler) or ``"jpeg"``.
     sigma
-        The noise's standard deviation, for Poisson noise at the value 1. None estimates it.
+        The noise's standard deviation, for Poisson noise at the value 1. None estimates it. Under ``"auto"``,
+        a ``sigma`` or a ``weight`` means white Gaussian noise.
+    compression
+        A JPEG quality from 1 to 100, in place of the one that the picture shows, or False to ignore it.
+    hot_pixels, clipped
+        Whether single samples are stuck, and whether the lowest and highest values were cut off. None finds
+        out, unless ``weight`` is given.
     isotropic
         Whether a pixel's two differences share one Euclidean length. Its channels always do.
     solver
@@ -64,7 +75,7 @@ def denoise(
     >>> result.report.duality_gap <= 1e-4
     True
     """
-    pixels, noise = as_image(image), noise or "gaussian"
+    pixels, noise = as_image(image), noise or "auto"
     return restore(pixels, None, _checked(pixels, Options.among(locals())), progress)
 
 
@@ -74,10 +85,16 @@ def deblur(
     *,
     weight: float | None = None,
     prior: str = "tv",
-    noise: str = "gaussian",
+    noise: str = "auto",
     sigma: float | None = None,
+    compression: int | Compression | None = None,
+    hot_pixels: bool | None = None,
+    clipped: bool | None = None,
     isotropic: bool = True,
     border: str = "free",
+    linear: bool | None = None,
+    nonnegative: bool | None = None,
+    fit_kernel: bool | None = None,
     solver: str | Method = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
@@ -92,6 +109,10 @@ def deblur(
         normalised to sum 1.
     border
         ``"free"`` assumes nothing about the scene beyond the frame. ``"periodic"`` wraps it around.
+    linear, nonnegative, fit_kernel
+        Whether the blur acted on light that was gamma-encoded afterwards; whether the result has a floor, at
+        zero or at a dark ground; and whether the kernel's offset, centre, size and angle may be corrected.
+        None finds out, unless ``weight`` is given.
 
     The other parameters and the result are those of `denoise`.
 
@@ -114,8 +135,14 @@ def inpaint(
     prior: str = "nonlocal",
     noise: str | None = None,
     sigma: float | None = None,
+    compression: int | Compression | None = None,
+    hot_pixels: bool | None = None,
+    clipped: bool | None = None,
     isotropic: bool = True,
     border: str = "free",
+    linear: bool | None = None,
+    nonnegative: bool | None = None,
+    fit_kernel: bool | None = None,
     solver: str | Method = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
@@ -151,7 +178,12 @@ def inpaint(
 
 
 def _checked(image: Array, options: Options) -> Options:
-    weight, sigma = options.weight, options.sigma
+    weight, sigma, quality = options.weight, options.sigma, options.compression
+    told = quality is None or isinstance(quality, bool | Compression)
+    require(
+        told or quality in range(1, 101),
+        f"compression is a JPEG quality from 1 to 100, or False, not {quality!r}",
+    )
     if weight is not None and checked_weight(weight) >= 5 and image.dtype.kind != "f":
         warnings.warn(
             f"white counts as 1, so a weight of {weight:g} flattens the image; 0.1 is usual",

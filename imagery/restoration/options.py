@@ -13,6 +13,12 @@ class Options:
     sigma: float | None = None
     isotropic: bool = True
     border: str = "free"
+    compression: Any = None
+    hot_pixels: bool | None = None
+    clipped: bool | None = None
+    linear: bool | None = None
+    nonnegative: bool | None = None
+    fit_kernel: bool | None = None
     solver: Any = "auto"
     tol: float | None = None
     max_iter: int | None = None
@@ -25,4 +31,5 @@ class Options:
     @property
     def exact(self) -> bool:
         """Whether nothing says that the known pixels are damaged, so that they are kept."""
-        return self.kernel is None and self.noise is None and not self.sigma and not self.weight
+        told = self.sigma or self.weight or self.compression or self.hot_pixels
+        return self.kernel is None and self.noise is None and not told

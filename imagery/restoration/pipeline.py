@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from imagery._runtime import Array, Progress, as_float, normalised_kernel, real_array
-from imagery.diagnosis.findings import Diagnosis
+from imagery.diagnosis.findings import Diagnosis, Overrules
+from imagery.diagnosis.summary import describe
 from imagery.errors import require
 from imagery.problems.observation import EXACT, Observation
 from imagery.problems.solving import Solver
@@ -37,23 +38,23 @@ def restore(
     prior, noise = look_up(options)
     task, units = pose(image, known, options, noise, axes)
     task = diagnosed(task, prior, noise)
-    planes, solver = noise.remove(task, prior, progress), task.solver
+    planes, solver, found = noise.remove(task, prior, progress), task.solver, task.found
     del task  # frees the observed planes
     result = units.image(planes)
     if options.exact:  # scaling there and back would round them
         kept = True if known is None else known.reshape(known.shape + (1,) * (image.ndim - axes))
         np.copyto(result, as_float(image), where=kept)
     report = solver.report(
-        _parameters(options, solver.chosen | {"refined": not prior.convex}), certified=prior.convex
+        _parameters(options, found, solver.chosen | {"refined": not prior.convex}), certified=prior.convex
     )
     if progress is not None:
         progress(1.0)
-    return Restored(result, report)
+    return Restored(result, replace(report, diagnosis=describe(found, units.span)))
 
 
 def look_up(options: Options) -> tuple[Prior, Noise]:
     """Turn the names into objects. Nothing further in tests a name."""
-    return PRIORS.load(options.prior), NOISES.load(options.noise or "gaussian")
+    return PRIORS.load(options.prior), NOISES.load(options.noise or "auto")
 
 
 def pose(
@@ -69,24 +70,30 @@ def pose(
     solver = Solver(options.solver, options.tol, options.max_iter)
     planes, units = to_planes(image, known, solver.dtype, keep_zero=noise.keeps_zero, axes=axes)
     observed = Observation(planes, known, EXACT if options.exact else noise.fidelity)
-    given = Diagnosis(psf, sigma and sigma / units.span**noise.sigma_degree)
+    given = Diagnosis(psf, sigma and sigma / units.span**noise.sigma_degree, zero=-units.offset / units.span)
     weight = weight and weight / units.span ** (noise.fidelity.degree - 1)
-    return Task(
-        observed, given, solver, weight, bool(options.isotropic), border == "periodic", units.span
-    ), units
+    task = Task(observed, given, solver, weight, bool(options.isotropic), border == "periodic", units.span)
+    return replace(task, overrules=_overrules(options)), units
+
+
+def _overrules(options: Options) -> Overrules:
+    """A weight states the model, so that nothing is added to it unasked."""
+    asked = Overrules(*(getattr(options, name) for name in Overrules._fields))
+    return asked if options.weight is None else Overrules(asked.compression, *map(bool, asked[1:]))
 
 
 def diagnosed(task: Task, prior: Prior, noise: Noise) -> Task:
-    """Find what is wrong with the picture, unless a weight and a convex prior already state the model."""
-    stated = task.observed.fidelity is EXACT or (task.weight is not None and prior.convex)
-    return task if stated else replace(task, found=noise.diagnose(task))
+    """Find what is wrong with the picture."""
+    if task.observed.fidelity is EXACT:
+        return task
+    return replace(task, found=noise.diagnose(task, levels=task.weight is None or not prior.convex))
 
 
-def _parameters(options: Options, chosen: dict[str, Any]) -> dict[str, Any]:
-    noise = None if options.exact else options.noise or "gaussian"
+def _parameters(options: Options, found: Diagnosis, chosen: dict[str, Any]) -> dict[str, Any]:
+    noise = options.noise if options.noise not in (None, "auto") else found.noise or "gaussian"
     named = {
         "prior": options.prior,
-        "noise": noise,
+        "noise": None if options.exact else noise,
         "isotropic": bool(options.isotropic),
         "border": options.border,
     }

@@ -1,11 +1,11 @@
 """One picture on its way, as noises and priors see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from imagery._runtime import Array, Progress
-from imagery.diagnosis.findings import Diagnosis, Level
+from imagery.diagnosis.findings import Diagnosis, Level, Overrules
 from imagery.problems.base import Model
 from imagery.problems.deblurring.canvas import Canvas
 from imagery.problems.observation import Fidelity, Observation
@@ -32,6 +32,7 @@ class Task:
     isotropic: bool = True
     periodic: bool = False
     span: float = 1.0
+    overrules: Overrules = field(default_factory=Overrules)
     evening: Evening | None = None
 
     @property

@@ -34,6 +34,7 @@ class Report:
 
     ``duality_gap`` is relative: the objective is at most that fraction of itself above the optimum.
     ``notes`` are sentences for the user, such as that the image was cut into tiles.
+    ``diagnosis`` is what a task found wrong with its input.
     """
 
     solver: str
@@ -46,6 +47,7 @@ class Report:
     history: tuple[Record, ...] = field(repr=False)
     seconds: float
     notes: tuple[str, ...] = ()
+    diagnosis: dict[str, Any] = field(default_factory=dict)
 
     def rescaled(self, unit: float) -> "Report":
         """Return the report with every objective multiplied by ``unit``."""

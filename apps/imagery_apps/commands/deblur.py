@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-from imagery_apps.options import BLUR_OPTION, Border, Files, Images, Model, Prior, Running, Solving
+from imagery_apps.options import BLUR_OPTION, Blurring, Files, Images, Model, Prior, Running, Solving
 
 
 def deblur(
     images: Images,
     *,
     blur: Annotated[str, BLUR_OPTION],
-    border: Border = "free",
+    blurring: Blurring,
     files: Files,
     prior: Prior = "tv",
     model: Model,
@@ -23,7 +23,7 @@ def deblur(
     from imagery.io.kernels import read_kernel
     from imagery_apps.image_runs import run_images
 
-    settings = model.keywords(solving, prior=prior, border=border)
+    settings = model.keywords(blurring, solving, prior=prior)
     work = Restore(settings | {"kernel": read_kernel(blur)})
     layout = Layout({"image": "_deblurred"}, kernel=Path(blur))
     run_images("deblur", work, images, layout, files, running, settings | {"blur": blur})

@@ -1,5 +1,6 @@
 """The command ``degrade``."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,7 @@ NoiseRecipe = Annotated[
     Option(
         "--noise",
         metavar="KIND[:LEVEL]",
-        help="gaussian:SIGMA, impulse:FRACTION, or poisson:PHOTONS for white.",
+        help="gaussian:SIGMA, camera:SIGMA, impulse:FRACTION, or poisson:PHOTONS for white.",
     ),
 ]
 MaskRecipe = Annotated[
@@ -26,18 +27,35 @@ MaskRecipe = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Camera:
+    """What else a camera does."""
+
+    exposure: Annotated[float, number_option("Multiply the scene, so that its highlights are clipped.")] = 1.0
+    lights: Annotated[
+        int, Option(min=0, max=10**6, metavar="N", help="Add lamps far brighter than white.")
+    ] = 0
+    linear: Annotated[bool, Option("--linear", help="Blur the light, as a lens does, and not its codes.")] = (
+        False
+    )
+    vignette: Annotated[float, number_option("Multiply the noise in the corners by this.")] = 1.0
+    hot_pixels: Annotated[float, number_option("The share of samples stuck at white.", "FRACTION")] = 0.0
+    jpeg_quality: Annotated[int | None, Option(min=1, max=100, metavar="N", help="Compress as JPEG.")] = None
+
+
 def degrade(
     images: Images,
     *,
     blur: Blur = None,
     noise: NoiseRecipe = None,
     sigma: Annotated[float | None, number_option("Short for --noise gaussian:NUMBER.")] = None,
+    camera: Camera,
     missing: MaskRecipe = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same damage.")] = 0,
     files: Files,
     running: Running,
 ) -> None:
-    """Add seeded blur, noise and missing pixels.
+    """Add seeded blur, noise, clipping, compression and holes.
 
     Writes NAME_degraded.EXT, and with --missing NAME_degraded_mask.png, where `inpaint` finds it.
     """
@@ -47,9 +65,11 @@ def degrade(
     from imagery.restoration.degradation import missing_fraction, noise_level
     from imagery_apps.image_runs import run_images
 
-    require(
-        blur or noise or missing or sigma is not None, "say what to do: --blur, --noise, --sigma or --missing"
-    )
+    asked = blur or noise or missing or sigma is not None or camera != Camera()
+    require(asked, "say what to do: --blur, --noise, --sigma, --missing, --jpeg-quality or another option")
+    require(blur or not camera.linear, "--linear needs a --blur")
+    require(noise or sigma or camera.vignette == 1, "--vignette needs --noise or --sigma")
+    require(camera.hot_pixels <= 1, "--hot-pixels takes a fraction of at most 1, such as 0.001")
     noise, level = _recipe(noise, "gaussian")
     if sigma is not None:
         require(
@@ -61,7 +81,13 @@ def degrade(
         noise_level(noise, level)
     if missing is not None:
         fraction = missing_fraction(missing, fraction)
-    settings = {"noise": noise, "level": level, "missing": missing, "fraction": fraction, "seed": seed}
+    settings = {
+        "noise": noise,
+        "level": level,
+        "missing": missing,
+        "fraction": fraction,
+        "seed": seed,
+    } | asdict(camera)
     work = Degrade(settings | {"kernel": read_kernel(blur) if blur else None}, by_name=are_many(images))
     layout = Layout(
         {"image": "_degraded"}, write_masks=missing is not None, kernel=Path(blur) if blur else None

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from imagery_apps.options import Blur, Border, Files, Images, Model, Prior, Running, Solving
+from imagery_apps.options import Blur, Blurring, Files, Images, Model, Prior, Running, Solving
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def inpaint(
     *,
     masking: Masking,
     blur: Blur = None,
-    border: Border = "free",
+    blurring: Blurring,
     files: Files,
     prior: Prior = "nonlocal",
     model: Model,
@@ -72,6 +72,6 @@ def inpaint(
         find_masks=not (marking.alpha or marking.colour),
         kernel=Path(blur) if blur else None,
     )
-    settings = model.keywords(solving, prior=prior, border=border)
+    settings = model.keywords(blurring, solving, prior=prior)
     work = Inpaint(settings | {"kernel": None if blur is None else read_kernel(blur)}, marking)
     run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur} | asdict(masking))

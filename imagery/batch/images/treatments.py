@@ -27,7 +27,7 @@ class Restore(ImageWork):
     settings: dict[str, Any]
 
     def treat(self, page: Page) -> Treated:
-        picture, options = page.picture, {**self.settings, "progress": page.progress}
+        picture, options = page.picture, _keywords(self.settings, page)
         hidden = None if picture.alpha is None or "kernel" not in options else picture.alpha == 0
         if hidden is not None and 0 < hidden.mean() < 1:  # colours that nobody sees would ring into the rest
             result = imagery.inpaint(picture.pixels, hidden, **options)
@@ -35,7 +35,16 @@ class Restore(ImageWork):
         else:
             task: Any = imagery.deblur if "kernel" in options else imagery.denoise
             result = task(picture.pixels, **options)
-        return Treated({"image": picture.with_values(result.image)}, result.report)
+        restored = picture.with_values(result.image)
+        same = result.report.solver == "none" and np.array_equal(restored.pixels, picture.pixels)
+        return Treated({"image": picture if same else restored}, result.report)
+
+
+def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
+    """A task's ``settings``, with what the file tells of its compression unless they do."""
+    open_to_it = settings.get("compression") is None and not Options(**settings).exact
+    told = {"compression": page.picture.metadata.compression} if open_to_it else {}
+    return settings | told | {"progress": page.progress}
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ class Inpaint(ImageWork):
             warnings.warn(message, ImageryWarning, stacklevel=2)
             if exact:
                 return Treated({"image": picture}, None, missing)
-        result = imagery.inpaint(picture.pixels, missing, **self.settings, progress=page.progress)
+        result = imagery.inpaint(picture.pixels, missing, **_keywords(self.settings, page))
         filled = picture.with_values(result.image)
         if exact:  # a float has too few digits to bring every integer back
             known = ~missing if picture.pixels.ndim == 2 else ~missing[..., None]
@@ -148,7 +157,7 @@ class Degrade(ImageWork):
         settings = self.settings | {"seed": self.settings["seed"] + offset + page.number}
         pixels = page.picture.pixels
         white = white_level(pixels)
-        if settings["noise"] == "gaussian" and settings["level"] is not None:
+        if settings["noise"] in ("gaussian", "camera") and settings["level"] is not None:
             check_sigma(pixels, settings["level"])
             settings["level"] /= white
             if underfills(pixels) and settings["level"] >= 1:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from PIL import ExifTags, Image
 
 from imagery._runtime import Array
+from imagery.diagnosis.jpeg import Compression
 from imagery.errors import ImageryWarning
 
 Tag = ExifTags.Base
@@ -40,6 +41,7 @@ class Metadata:
     duration: float | None = None
     loop: int | None = None
     lossy: bool = False
+    compression: Compression | None = None
     tiff_scale: tuple[float, float] | None = None  # a resolution without a unit
     geo_tags: tuple[tuple[int, int, int, object], ...] = ()  # code, type, count and value
     stack_description: bool = False  # it had one of ImageJ's or OME's, which fits only the file it came in

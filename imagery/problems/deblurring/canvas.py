@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.functions import Function, SquaredDistance, Zero
+from imagery.functions import Box, Function, SquaredDistance, Zero
 from imagery.operators import Blur, Operator
 from imagery.operators.base import Identity
 from imagery.operators.transforms import fast_size
@@ -18,6 +18,8 @@ from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, Problem, Solution, State, solve
 from imagery.solvers.methods.base import Method
 from imagery.solvers.state import Shortcuts
+
+_FLOOR = 0.1  # the floor's penalty over the fidelity's: higher holds it sooner, and slows all else
 
 
 class Canvas:
@@ -42,6 +44,11 @@ class Canvas:
             self.guess = np.pad(self.guess, [(0, 0), *np.c_[before, shape - before - size]], "edge")
         self.observation, self.shape = observation, observation.data.shape
         self.blur = Identity(self.shape) if kernel is None else Blur(kernel, self.shape)
+
+    def cropped(self, planes: Array) -> Array:
+        """The part of a solution that the data show. It reaches the floor only in the limit."""
+        floor = self.observation.floor
+        return planes[:, *self.window] if floor is None else np.maximum(planes[:, *self.window], floor)
 
 
 class Term(NamedTuple):
@@ -74,13 +81,21 @@ class OnCanvas(ImageModel):
         function = total_variation(weight, self.isotropic, self.canvas.scene)
         return Term(function, operator, weight / (threshold * math.sqrt(self.canvas.shape[0])))
 
+    def picture(self) -> Operator:
+        """The map from the unknown to the picture."""
+        return Identity(self.canvas.shape)
+
     def unknown(self) -> tuple[Array, Operator]:
         """The first guess of ``x``, and ``K`` as it acts on it."""
         return self.canvas.guess, self.canvas.blur
 
     def problem(self, method: Method) -> Problem:
         observed, (guess, blur) = self.canvas.observation, self.unknown()
-        terms = [*self.terms(), Term(observed.term, blur, observed.stiffness(self.weight))]
+        stiffness = observed.stiffness(self.weight)
+        floor = (
+            [] if observed.floor is None else [Term(Box(observed.floor), self.picture(), _FLOOR * stiffness)]
+        )
+        terms = [*self.terms(), *floor, Term(observed.term, blur, stiffness)]
         functions, operators, penalties = zip(*terms, strict=True)
         slacks = [Block(function, *[None] * row, 1) for row, function in enumerate(functions)]
         images = [operator.apply(guess) for operator in operators]
@@ -97,7 +112,7 @@ class OnCanvas(ImageModel):
         return -state.block(-2)
 
     def image(self, state: State) -> Array:
-        return self.on_canvas(state)[:, *self.canvas.window]
+        return self.canvas.cropped(self.on_canvas(state))
 
 
 def _objective(functions: tuple[Function, ...], state: State) -> float:

@@ -24,9 +24,9 @@ class Deblurring(OnCanvas):
 
     def __init__(self, canvas: Canvas, weight: float, isotropic: bool = True) -> None:
         super().__init__(canvas, weight, isotropic)
-        blur, squared = canvas.blur, canvas.observation.fidelity is SQUARED
-        self._fusable = blur if isinstance(blur, Blur) and squared else None
-        taps = self._fusable and self._fusable.taps
+        blur, plain = canvas.blur, canvas.observation.fidelity is SQUARED and canvas.observation.floor is None
+        self._plain = blur if isinstance(blur, Blur) and plain else None
+        taps = self._plain and self._plain.taps
         if taps and max(taps.psf.shape) <= _SHORT_SIDE and taps.count <= _SHORT_TAPS:
             self.fastest = PrimalDual(relaxation=1.9)
 
@@ -35,7 +35,7 @@ class Deblurring(OnCanvas):
 
     def problem(self, method: Method) -> Problem:
         problem = super().problem(method)
-        if method.explicit and self._fusable:
+        if method.explicit and self._plain:
             # ∇ acts on high frequencies and K on low ones, so a β₂ up to about ‖∇‖²β₁ shortens no step.
             first = self.weight / (0.15 * self.weight**0.15 * math.sqrt(self.canvas.shape[0]))
             problem.penalty = problem.per_constraint([first, 8 * first])
@@ -43,8 +43,8 @@ class Deblurring(OnCanvas):
 
     def fused(self, problem: Problem, method: Method) -> Advance | None:
         observed, prior = self.canvas.observation, cast(GroupNorm, problem.functions[0])
-        if (blur := self._fusable) is None:
+        if not isinstance(self.canvas.blur, Blur):
             return None
-        if isinstance(method, PrimalDual) and not method.reverse and blur.direct:
+        if isinstance(method, PrimalDual) and not method.reverse and (blur := self._plain) and blur.direct:
             return fused_primal_dual(problem, method, observed, prior, blur.taps)
         return fused_ppa(problem, method, partial(deblurring_step, problem, observed, prior))

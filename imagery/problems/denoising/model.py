@@ -16,6 +16,9 @@ from imagery.solvers import PPA, Block, PrimalDual, Problem, State
 from imagery.solvers.methods.base import Method
 from imagery.solvers.state import Advance, Shortcuts
 
+# For a strongly convex fidelity, as a JPEG's is. A tighter tolerance doubles the time for under 0.01 dB.
+_CURVED_TOL, _CURVED_PENALTY = 3e-2, 0.4
+
 
 class Denoising(ImageModel):
     """``min weight·‖∇x‖₁ + fidelity(x)`` with a reflecting border.
@@ -33,6 +36,9 @@ class Denoising(ImageModel):
         if self.strongly_convex:
             self.fastest = PrimalDual(accelerate=True, relaxation=1.95)
         self.tol = 1e-3 if observation.fidelity is not SQUARED else 1e-4
+        self.curved = not self.certified and observation.term.strong_convexity > 0
+        if self.curved:  # it converges linearly, without the linear solve
+            self.fastest, self.tol = PrimalDual(relaxation=1.9), _CURVED_TOL
         if observation.fidelity is EXACT and observation.known is not None:
             # The variation of the known pixels would hide a small hole's error.
             self.tol *= min(1.0, max(0.05, 10 * (1 - float(observation.known.mean()))))
@@ -62,6 +68,8 @@ class Denoising(ImageModel):
 
     def _threshold(self, method: Method) -> float:
         """The gradient length ``weight / β`` below which the shrinkage gives zero."""
+        if self.curved and method.explicit:
+            return self.weight / _CURVED_PENALTY
         if isinstance(method, PrimalDual) and self.strongly_convex and method.may_accelerate:
             return 6 * self.weight
         return (0.14 if method.explicit and not self.strongly_convex else 0.025) * math.sqrt(

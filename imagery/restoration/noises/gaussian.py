@@ -2,19 +2,27 @@
 
 from dataclasses import replace
 
-from imagery.diagnosis.findings import Diagnosis
-from imagery.diagnosis.noise import estimate_noise
+from imagery.diagnosis.correlation import correlated_level
+from imagery.diagnosis.findings import Diagnosis, Level
+from imagery.diagnosis.white import Spectra, spectra_of, white_level
 from imagery.restoration.noises.base import Noise
 from imagery.restoration.task import Task
 
 
 class Gaussian(Noise):
-    def diagnose(self, task: Task) -> Diagnosis:
-        found, observed = super().diagnose(task), task.observed
-        if task.found.sigma is None and found.kernel is None and found.sigma:
-            level = estimate_noise(observed.data, observed.known, found.sigma)  # it may be correlated
-            return replace(found, sigma=level.sigma, level=level)
-        return replace(found, sigma=found.level.sigma)
+    def assess(self, task: Task) -> Diagnosis:
+        """A blur leaves no texture to mistake for noise. Otherwise the estimate errs on the low side."""
+        sharp = task.found.sigma is None and task.found.kernel is None and task.observed.data.ndim == 3
+        spectra = spectra_of(task.observed.data, task.observed.known) if sharp else None
+        return steady(task, spectra) if spectra else super().assess(task)
+
+
+def steady(task: Task, spectra: Spectra, compressed: bool = False) -> Diagnosis:
+    """Noise of one level: white, or a camera's if that is clearly stronger."""
+    white = Level(white_level(spectra.unclipped()).sigma)
+    coarse = correlated_level(task.observed.data, task.observed.known, compressed)
+    level = coarse if coarse.sigma > 1.2 * white.sigma else white
+    return replace(task.found, sigma=level.sigma, level=level)
 
 
 CHOICE = Gaussian()

@@ -26,7 +26,7 @@ class Impulse(Noise):
 
     fidelity = Fidelity(partial(L1, 1.0), 1)
 
-    def diagnose(self, task: Task) -> Diagnosis:
+    def assess(self, task: Task) -> Diagnosis:
         data, known = task.observed.data, task.observed.known
         finder = Task(task.observed, Diagnosis(), task.solver.fresh(), task.weight or _FINDING_WEIGHT)
         robust = (tv.CHOICE.restore(finder.on(plane[None], known, self.fidelity), None)[0] for plane in data)
@@ -34,7 +34,7 @@ class Impulse(Noise):
         # Impulses that strike channels one by one would leave too few whole pixels.
         together = hit.any(axis=0).mean() <= max(1.5 * hit.mean(), 0.3)
         pieces = _spared(task, hit, 1 if together else len(data))
-        return replace(task.found, impulses=hit, between=tuple(map(self._between, pieces)))
+        return replace(task.found, noise="impulse", impulses=hit, between=tuple(map(self._between, pieces)))
 
     def _between(self, piece: Task) -> Diagnosis | None:
         exact = piece.found.kernel is None and not piece.found.sigma and self.measure(piece.observed) < _NOISY

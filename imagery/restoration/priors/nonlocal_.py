@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 
 from imagery._runtime import Array, Progress, part
-from imagery.patches.refinement import refine_denoised, refine_restored
+from imagery.patches.refinement import refine_compressed, refine_denoised, refine_restored
 from imagery.problems.base import ImageModel
 from imagery.problems.deblurring.canvas import DataStep
 from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.observation import EXACT, SQUARED
 from imagery.restoration.holes.filling import fill_holes
+from imagery.restoration.priors.tv import CHOICE as CONVEX
 from imagery.restoration.priors.tv import TotalVariation
 from imagery.restoration.task import Evening, Task
 
@@ -36,8 +37,8 @@ class Nonlocal(TotalVariation):
     def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
         if task.observed.fidelity is EXACT or task.found.level.sigma == 0:
             return super().solve(task, weight, progress)
-        if not _only_noisy(task):
-            return _by_data_steps(task, weight, progress)
+        if not _only_noisy(task) or task.found.compression:
+            return (_compressed if _only_noisy(task) else _by_data_steps)(task, weight, progress)
         level, there, back = task.evening or Evening(task.found.level, np.asarray, np.asarray)
         noisy, pilot = there(_single(task.observed.data)), partial(super().solve, task, weight, None)
         return back(refine_denoised(noisy, level.sigma, level.scales, there(_single(pilot())), progress))
@@ -48,6 +49,16 @@ class Nonlocal(TotalVariation):
 
 def _only_noisy(task: Task) -> bool:
     return task.found.kernel is None and task.observed.known is None
+
+
+def _compressed(task: Task, weight: float, progress: Progress | None) -> Array:
+    start = _single(CONVEX.solve(task, weight, part(progress, 0, 0.1)))
+    return refine_compressed(
+        start,
+        lambda x, penalty: task.observed.term.prox(x, 1 / penalty),
+        task.found.level.sigma,
+        part(progress, 0.1, 1),
+    )
 
 
 def _by_data_steps(task: Task, weight: float, progress: Progress | None) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.operators import Operator
+from imagery.operators.base import Identity
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
 from imagery.problems.deblurring.canvas import OnCanvas, Term
 from imagery.restoration.priors.base import Prior
@@ -21,6 +22,9 @@ class SecondOrder(OnCanvas):
             self.variation(self.weight, SlopeMismatch(self.canvas.shape), 0.04),
             self.variation(_BENDING * self.weight, SymmetrisedGradient(self.canvas.shape), 0.002),
         ]
+
+    def picture(self) -> Operator:
+        return OfImage(Identity(self.canvas.shape))
 
     def unknown(self) -> tuple[Array, Operator]:
         guess = self.canvas.guess

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from imagery._runtime import Array
+from imagery.diagnosis.jpeg import Compression
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.images.codecs.encoders import write as write
 from imagery.io.images.codecs.png import chunks
@@ -132,6 +134,19 @@ def _deep_colour(path: Path, image: Image.Image, maximum: int) -> Picture:
     return Picture(*split_alpha(samples[..., 2:] if gray else samples))
 
 
+def _compression(image: Any) -> Compression | None:
+    """The tables of a JPEG that stores brightness, or that and two colours alike."""
+    layers = getattr(image, "layer", [])  # of each: its name, its samples across and down, and its table
+    as_rgb = len(layers) == 3 and (image.info.get("adobe_transform") == 0 or layers[0][0] == ord("R"))
+    if len(layers) not in (1, 3) or as_rgb or layers[-1][1:3] != layers[len(layers) // 2][1:3]:
+        return None
+    tables = [image.quantization.get(layer[3]) for layer in (layers[0], layers[-1])]
+    (down, uneven_down), (across, uneven_across) = (divmod(layers[0][k], layers[-1][k]) for k in (2, 1))
+    if None in tables or uneven_down or uneven_across:
+        return None
+    return Compression(np.reshape(tables, (2, 8, 8)).clip(1), (down, across))
+
+
 def _described(picture: Picture, image: Image.Image, path: Path) -> Picture:
     """Attach the metadata, and turn the picture upright."""
     info = image.info
@@ -139,7 +154,7 @@ def _described(picture: Picture, image: Image.Image, path: Path) -> Picture:
         exif = parse_exif(image.getexif().tobytes()) if "exif" not in info else parse_exif(info["exif"])
     except Exception:  # EXIF that was kept as text, and is damaged
         exif = Image.Exif()
-    orientation = orientation_of(exif)
+    orientation, compression = orientation_of(exif), _compression(image)
     xmp = info.get("xmp") or info.get("XML:com.adobe.xmp")
     dpi = tuple(float(value) for value in info.get("dpi", ()))
     with path.open("rb") as file:
@@ -157,6 +172,7 @@ def _described(picture: Picture, image: Image.Image, path: Path) -> Picture:
         duration=info.get("duration"),
         loop=info.get("loop"),
         lossy=lossy,
+        compression=compression and compression.upright(orientation, picture.pixels.shape),
     )
     if image.format == "PNG":
         texts = {key: text for key, text in info.items() if isinstance(text, str) and isinstance(key, str)}

@@ -1,0 +1,90 @@
+"""What a blurred picture says of its blur: whether the kernel fits, and whether it acted on linear light."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from imagery._runtime import Array
+from imagery.diagnosis.findings import Diagnosis, Overrules, Refit
+from imagery.diagnosis.kernels import cleaned, refitted
+from imagery.diagnosis.light import light_per_code, to_light
+from imagery.diagnosis.spectrum import Fit, Spectrum, taper
+from imagery.diagnosis.windows import busiest
+
+_TILES, _LEAST_SIDE = 24, 97  # more and larger tiles resolve finer valleys, in more time
+_LINEAR = 0.1  # how much emptier the valleys must be in light: lower finds it under milder blurs, and falsely
+
+
+def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules: Overrules) -> Diagnosis:
+    """Complete ``found``. Pixels that are not ``known`` hold a smooth guess."""
+    assert found.kernel is not None
+    fitting = overrules.fit_kernel is not False
+    kernel, refit = cleaned(found.kernel) if fitting else (found.kernel, found.refit)
+    found = replace(found, kernel=kernel, refit=refit, linear=bool(overrules.linear))
+    reach = _reach(kernel)
+    side = min(max(_LEAST_SIDE, 4 * reach + 1), *planes.shape[1:])
+    if side < max(48, 2.5 * reach) or not (fitting or overrules.linear is None):
+        return found
+    tiles, trust = _tiles(planes, known, found, side)
+    if trust.mean() < 0.2 or not np.ptp(tiles):
+        return found
+
+    def explained(linear: bool) -> _Explanation:
+        spectrum = Spectrum(_in_light(tiles, trust, found) if linear else tiles.mean(axis=0), trust)
+        fit = spectrum.fit(kernel)
+        return _Explanation(
+            spectrum, *(refitted(spectrum, kernel, fit, refit) if fitting else (kernel, refit, fit))
+        )
+
+    best, linear = explained(found.linear), found.linear
+    if overrules.linear is None and found.zero <= 0:
+        # In the wrong values, each edge spills into the frequencies that the blur has emptied.
+        light = Spectrum(_in_light(tiles, trust, found), trust)
+        valleys = best.fit.valleys, light.fit(best.kernel).valleys
+        if (
+            np.mean([np.log((each @ best.spectrum.power) / (each @ light.power)) for each in valleys])
+            > _LINEAR
+        ):
+            best, linear = explained(True), True
+    return replace(
+        found, kernel=best.kernel, refit=best.refit, misfit=best.fit.misfit * fitting, linear=linear
+    )
+
+
+class _Explanation(NamedTuple):
+    spectrum: Spectrum
+    kernel: Array
+    refit: Refit
+    fit: Fit
+
+
+def _in_light(tiles: Array, trust: Array, found: Diagnosis) -> Array:
+    """The tiles' light, each scaled so that its noise is as strong as in the codes."""
+    slopes = light_per_code(tiles, found.zero)
+    gains = slopes.mean(axis=0) ** 2 if found.compression else np.mean(slopes**2, axis=0)  # JPEG's is gray
+    weights = (taper(tiles.shape[2:]) * trust) ** 2 + 1e-9
+    return to_light(tiles, found.zero).mean(axis=0) / np.sqrt(
+        np.average(gains, (1, 2), weights, keepdims=True)
+    )
+
+
+def _reach(kernel: Array) -> int:
+    """The longer side of what holds the kernel's weight."""
+    heavy = np.abs(kernel) > 0.01 * np.abs(kernel).max()
+    return int(max(np.ptp(places) + 1 for places in np.nonzero(heavy)))
+
+
+def _tiles(planes: Array, known: Array | None, found: Diagnosis, side: int) -> tuple[Array, Array]:
+    """The tiles (C, N, side, side) with the most contrast, and a smooth weight that is zero where they are clipped."""
+    from scipy import ndimage
+
+    sound = np.ones(planes.shape[1:], bool) if known is None else known.copy()
+    for plane in planes if found.clipped else ():
+        sound &= (plane > found.clipping[0]) & (plane < found.clipping[1])
+    windows = busiest(planes, side, _TILES, sound)
+    spoilt = ndimage.maximum_filter(np.array([~sound[window] for window in windows]), (1, 13, 13))
+    trust = 1 - ndimage.uniform_filter(
+        ndimage.uniform_filter(spoilt.astype(np.float32), (1, 7, 7)), (1, 7, 7)
+    )
+    return np.stack([planes[:, *window] for window in windows], axis=1), trust

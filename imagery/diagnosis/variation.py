@@ -1,0 +1,96 @@
+"""Noise whose level depends on the brightness, the channel or the place.
+
+Windows are grouped by brightness, and then by place. A group has a say only if its flattest windows hold white
+noise, so that texture is not taken for a rise in the level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imagery._runtime import Array
+from imagery.diagnosis.findings import BRIGHTNESS, Variation
+from imagery.diagnosis.white import BANDS, Spectra
+
+_BINS, _TILES = (
+    12,
+    6,
+)  # groups of brightness, and of place each way: more follow more closely, on fewer windows
+_FEWEST = 24  # windows in a group
+_WHITE = 1.45  # the most that a group's bands may differ in variance: more hears more groups, and texture
+_GRAIN = 0.035  # of the contrast: pictures' own grain varies up to this level, so lower levels count as equal
+_UNEVEN = 1.3  # the ratio of levels from which evening them out gains more than their errors cost
+
+
+def find_variation(spectra: Spectra) -> Variation | None:
+    """None if the noise is alike everywhere."""
+    grain, curves = _GRAIN * spectra.contrast, _curves(spectra.unclipped())
+    if curves is None:
+        return None
+    by_brightness = _uneven(curves.reached, grain)
+    if by_brightness:  # the zeros of photon counts are no clipping
+        spectra, curves = spectra.unclipped(black=False), _curves(spectra.unclipped(black=False)) or curves
+        deviations = curves.deviations
+    else:
+        spectra, deviations = spectra.unclipped(), np.full_like(curves.deviations, np.median(curves.reached))
+    found = Variation(deviations)
+    expected = found.at(spectra.means)
+    places = _places(spectra.over(expected))
+    if places is not None and _uneven(places * np.median(expected), grain):
+        return Variation(deviations, places)
+    return found if by_brightness else None
+
+
+def _uneven(levels: Array, grain: float) -> bool:
+    return bool(np.hypot(levels.max(), grain) > _UNEVEN * np.hypot(levels.min(), grain))
+
+
+def _variance(group: Spectra, channels: slice) -> tuple[float, float] | None:
+    """The noise's variance in some ``channels`` and their brightness, if the group shows white noise."""
+    if group.means.shape[1] < _FEWEST:
+        return None
+    flat = group.flattest(0.3, _FEWEST)
+    own, total = flat.cosines[channels], flat.cosines.sum(axis=0)
+    others = (total - own) / max(len(flat.cosines) - 1, 1)  # what a channel shares with these is texture
+    bands = np.array([np.mean(own[..., band] * (own - others)[..., band]) for band in BANDS])
+    chance = 1 + 3 / np.sqrt(4 * own.shape[1])
+    energies = np.square(own[..., np.concatenate(BANDS)]).mean(axis=(0, 2))
+    steady = np.quantile(energies, 0.8) < 3 * np.quantile(energies, 0.2)
+    if not (steady and 0 < bands.max() < _WHITE * chance * bands.min()):
+        return None
+    return float(bands[1:].mean()), float(flat.means[channels].mean())
+
+
+class _Curves(NamedTuple):
+    deviations: Array  # of each channel, at each `BRIGHTNESS`
+    reached: Array  # those that were measured
+
+
+def _curves(spectra: Spectra) -> _Curves | None:
+    curves, reached = [], []
+    for channel, means in enumerate(spectra.means):
+        bins = np.digitize(means, np.linspace(0, 1, _BINS + 1)[1:-1] ** 2 * means.max(initial=0))
+        groups = (_variance(spectra[bins == index], slice(channel, channel + 1)) for index in range(_BINS))
+        if not (points := [point for point in groups if point]):
+            return None
+        variances, brightness = np.array(points).T
+        curve = np.interp(BRIGHTNESS, brightness, variances)
+        if len(points) > 1:  # photon noise goes on rising past the last group, and falling before the first
+            slope = max(np.polyfit(brightness, variances, 1, w=1 / np.sqrt(variances))[0], 0)
+            curve += slope * (BRIGHTNESS - BRIGHTNESS.clip(brightness[0], brightness[-1]))
+            curve = np.maximum(curve, variances.min() / 2)
+        curves.append(np.sqrt(curve))
+        reached += np.sqrt(variances).tolist()
+    return _Curves(np.array(curves), np.array(reached))
+
+
+def _places(spectra: Spectra) -> Array | None:
+    """The level in each tile. One that has no say gets that of its neighbours."""
+    tiles = np.ravel_multi_index(tuple((spectra.places * _TILES).astype(int)), (_TILES, _TILES))
+    points = {index: _variance(spectra[tiles == index], slice(None)) for index in range(_TILES**2)}
+    heard = {index: point[0] for index, point in points.items() if point}
+    if len(heard) < _TILES**2 // 3:
+        return None
+    grid = np.indices((_TILES, _TILES)).reshape(2, -1)
+    nearness = np.exp(-2.5 * np.square(grid[:, :, None] - grid[:, None, [*heard]]).sum(axis=0) ** 0.5)
+    return np.exp(nearness @ np.log([*heard.values()]) / 2 / nearness.sum(axis=1)).reshape(_TILES, _TILES)

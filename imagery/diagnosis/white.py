@@ -1,0 +1,118 @@
+"""Tell white noise from texture.
+
+White noise has one level in every band of frequencies and in every mixture of channels. Texture and a
+film's grain do not: they fade towards fine detail, and the channels agree on them. So the weakest band bounds
+the noise from above, and the more the others exceed it, the more of that bound is texture too.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from imagery._runtime import Array
+from imagery.diagnosis.noise import floor_of_spectrum
+from imagery.diagnosis.windows import ENOUGH, corners, sample
+from imagery.operators.bases import cosine_basis, to_opponent
+
+_SIDE, _WINDOWS = 8, 8000  # more windows are steadier, and slower
+_RADIUS = np.hypot(*np.mgrid[:_SIDE, :_SIDE]).ravel()
+_LOW, *BANDS = (np.flatnonzero(np.digitize(_RADIUS, [0.5, 3.7, 5.7, 7.7]) == band) for band in (1, 2, 3, 4))
+_FLATTEST = 0.12  # the share of windows that is measured: less avoids more texture, and is less steady
+_SUSPICION = (
+    0.7  # of the other bands' excess, what is taken to be in the weakest: more spares grain, and noise
+)
+_DOUBT = 0.35  # the most of a variance that is given up because some band is stronger: likewise
+_GRAIN = (
+    0.04  # of the contrast: noise that all channels share is taken for the picture's own up to this level
+)
+_BLANK = 0.1  # with this share of windows free of any noise, the others have to prove theirs
+
+# The variance that is left of unit noise when a share of it is clipped.
+_CLIPPED = (
+    [0, 0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75],
+    [1, 0.965, 0.84, 0.704, 0.578, 0.457, 0.341, 0.233, 0.111],
+)
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """The ``cosines`` (C, N, 64), ``means`` (C, N) and ``places`` (2, N) of the windows that may hold noise.
+
+    ``cut`` (2, C, N) is the share of each that lies at the lowest and at the highest value. ``blank`` is the
+    share of windows that was left out for having no noise at all.
+    """
+
+    cosines: Array
+    means: Array
+    places: Array
+    cut: Array
+    blank: float
+    contrast: float
+
+    def __getitem__(self, chosen: Array) -> "Spectra":
+        arrays = self.cosines[:, chosen], self.means[:, chosen], self.places[:, chosen], self.cut[..., chosen]
+        return Spectra(*arrays, self.blank, self.contrast)
+
+    def over(self, deviations: Array) -> "Spectra":
+        """Divide each window by a number."""
+        return replace(self, cosines=self.cosines / deviations[..., None].astype(np.float32))
+
+    def unclipped(self, black: bool = True) -> "Spectra":
+        """Give back the noise that clipping took at white, and perhaps at ``black``."""
+        return self.over(np.sqrt(np.interp(self.cut[1] + black * self.cut[0], *_CLIPPED)))
+
+    def flattest(self, share: float = _FLATTEST, least: int = 2 * ENOUGH) -> "Spectra":
+        """They are chosen by their low frequencies, which tell nothing of white noise in the `BANDS`."""
+        roughness = np.square(self.cosines[..., _LOW]).sum(axis=(0, 2))
+        return self[np.argsort(roughness)[: max(int(share * len(roughness)), least)]]
+
+
+def spectra_of(planes: Array, known: Array | None) -> Spectra | None:
+    """None if the picture has too few whole windows."""
+    if min(planes.shape[1:]) < 4 * _SIDE:
+        return None
+    shape, count = (_SIDE, _SIDE), min(_WINDOWS * 3 // max(len(planes), 3), planes[0].size // 12)
+    windows, seen = sample(planes, known, shape, count)
+    whole = seen.all(axis=1)
+    if whole.sum() < min(5 * ENOUGH, len(seen)):
+        return None
+    windows = windows[:, whole].astype(np.float32, copy=False)
+    places = (np.array(corners(planes.shape[1:], shape, count)).T[whole] + _SIDE / 2) / planes.shape[1:]
+    cut = np.array([(windows == bound).mean(axis=2) for bound in (windows.min(), windows.max())])
+    means, blank = windows.mean(axis=2), (windows[..., 1:] == windows[..., :-1]).mean(axis=(0, 2)) > 0.6
+    cosines = (windows - windows[..., :1]) @ np.kron(*[cosine_basis(_SIDE)] * 2).T
+    contrast = float(np.ptp(np.quantile(windows[..., ::9], [0.002, 0.998])))
+    return Spectra(cosines, means, places.T, cut, float(blank.mean()), contrast)[~blank]
+
+
+class Estimate(NamedTuple):
+    """A ``sigma`` that errs on the low side, and the ``most`` that the noise may be."""
+
+    sigma: float
+    most: float
+
+
+def white_level(spectra: Spectra) -> Estimate:
+    """The level of white noise that is alike in all these windows."""
+    if spectra.means.shape[1] < ENOUGH // 4:
+        return Estimate(0.0, 0.0)
+    flat = spectra.flattest()
+    planes = to_opponent(flat.cosines)
+    variances = np.array([[floor_of_spectrum(plane[:, band]) ** 2 for band in BANDS] for plane in planes])
+    chance = np.sqrt(2 / len(BANDS[-1]) / planes.shape[1])
+    most = float(np.sqrt(variances.mean()))
+    # Lettering on blank paper has a nearly white spectrum, but more in its low frequencies than noise has.
+    if spectra.blank > _BLANK and np.mean(planes[..., _LOW] ** 2) > 2.5 * variances.mean():
+        return Estimate(0.0, most)
+    own = _weakest(variances, chance)
+    own -= min((variances.mean() - own) / 2, _DOUBT * own)
+    shared = _weakest(variances[0], chance) - own - (_GRAIN * spectra.contrast) ** 2
+    return Estimate(float(np.sqrt(own + max(shared, 0) / 2)), most)
+
+
+def _weakest(variances: Array, chance: float) -> float:
+    """Differences that ``chance``, a variance's relative error, explains count for nothing."""
+    typical = float(np.median(variances))
+    weakest = min(float(variances.min()) * (1 + 2.5 * chance), typical)
+    return max(weakest - _SUSPICION * (typical - weakest), 0.0)

@@ -16,7 +16,7 @@ def examine(observed: Observation, found: Diagnosis, overrules: Overrules) -> Di
         return found
     known, sigma = observed.known, found.level.sigma
     if overrules.hot_pixels and found.hot is None:
-        found = replace(found, hot=find_hot_pixels(observed.data, known, sigma, sure=True))
+        found = replace(found, hot=find_hot_pixels(observed.data, known, sure=True))
     observed = mended(observed, found)
     if overrules.clipped is not False and (sigma or found.kernel is not None):
         later = found.compression.sigma if found.compression else 0.0

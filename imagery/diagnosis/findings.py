@@ -17,11 +17,15 @@ class Level:
 
     ``sigma`` is the level of the white noise that calls for the same smoothing. White noise has no
     ``scales``, so ``Level(sigma)`` is white. A camera's has two tuples of such a level for each opponent
-    channel: one for the image, and one for its copy of half the size.
+    channel: one for the image, and one for its copy of half the size. Where it could be measured, the
+    ``spectrum`` of each is its deviation at the frequencies of `correlation`. Rounding errors are
+    ``bounded``: the fidelity knows more of them than their level.
     """
 
     sigma: float
     scales: tuple[tuple[float, ...], ...] = ()
+    spectrum: tuple[tuple[float, ...], ...] = ()
+    bounded: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,8 @@ _SCALES, _ANGLES = (
     np.geomspace(0.75, 4 / 3, 11),
     np.linspace(-9, 9, 7),
 )  # wider ranges find more false valleys
-_CONVINCING = (
-    0.012  # the gain in likelihood that moves a kernel: lower corrects subtler errors, and right ones
-)
+# The gain in likelihood that moves a kernel: lower corrects subtler errors, and right ones.
+_CONVINCING = 0.012
 
 
 def cleaned(kernel: Array) -> tuple[Array, Refit]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.diagnosis.findings import BRIGHTNESS, Variation
-from imagery.diagnosis.white import BANDS, Spectra
+from imagery.diagnosis.white import BANDS, Spectra, spectra_of
 
 _BINS, _TILES = (
     12,
@@ -19,15 +19,16 @@ _BINS, _TILES = (
 _FEWEST = 24  # windows in a group
 _WHITE = 1.45  # the most that a group's bands may differ in variance: more hears more groups, and texture
 _GRAIN = 0.035  # of the contrast: pictures' own grain varies up to this level, so lower levels count as equal
-_UNEVEN = 1.3  # the ratio of levels from which evening them out gains more than their errors cost
+_HEARD, _LAWFUL = 0.6, 0.13  # looser limits find the noise of busier pictures, and take film grain for it
+_UNEVEN = 1.35  # the ratio of levels from which evening them out gains more than their errors cost
 
 
 def find_variation(spectra: Spectra) -> Variation | None:
     """None if the noise is alike everywhere."""
-    grain, curves = _GRAIN * spectra.contrast, _curves(spectra.unclipped())
+    grain, curves = _GRAIN * spectra.contrast, _curves(spectra[spectra.cut[0].max(axis=0) < 0.3].unclipped())
     if curves is None:
         return None
-    by_brightness = _uneven(curves.reached, grain)
+    by_brightness = curves.lawful and _uneven(curves.reached, grain)
     if by_brightness:  # the zeros of photon counts are no clipping
         spectra, curves = spectra.unclipped(black=False), _curves(spectra.unclipped(black=False)) or curves
         deviations = curves.deviations
@@ -56,6 +57,7 @@ def _variance(group: Spectra, channels: slice) -> tuple[float, float] | None:
     chance = 1 + 3 / np.sqrt(4 * own.shape[1])
     energies = np.square(own[..., np.concatenate(BANDS)]).mean(axis=(0, 2))
     steady = np.quantile(energies, 0.8) < 3 * np.quantile(energies, 0.2)
+    steady &= energies.mean() < 2 * bands.mean()  # a sensor's channels are independent, and a film's are not
     if not (steady and 0 < bands.max() < _WHITE * chance * bands.min()):
         return None
     return float(bands[1:].mean()), float(flat.means[channels].mean())
@@ -64,13 +66,15 @@ def _variance(group: Spectra, channels: slice) -> tuple[float, float] | None:
 class _Curves(NamedTuple):
     deviations: Array  # of each channel, at each `BRIGHTNESS`
     reached: Array  # those that were measured
+    lawful: bool  # whether most windows had a say, and agree on smooth curves as a sensor's would
 
 
 def _curves(spectra: Spectra) -> _Curves | None:
-    curves, reached = [], []
+    curves, reached, errors, heard = [], [], [], 0
     for channel, means in enumerate(spectra.means):
         bins = np.digitize(means, np.linspace(0, 1, _BINS + 1)[1:-1] ** 2 * means.max(initial=0))
-        groups = (_variance(spectra[bins == index], slice(channel, channel + 1)) for index in range(_BINS))
+        groups = [_variance(spectra[bins == index], slice(channel, channel + 1)) for index in range(_BINS)]
+        heard += np.count_nonzero(np.isin(bins, [index for index, point in enumerate(groups) if point]))
         if not (points := [point for point in groups if point]):
             return None
         variances, brightness = np.array(points).T
@@ -79,9 +83,13 @@ def _curves(spectra: Spectra) -> _Curves | None:
             slope = max(np.polyfit(brightness, variances, 1, w=1 / np.sqrt(variances))[0], 0)
             curve += slope * (BRIGHTNESS - BRIGHTNESS.clip(brightness[0], brightness[-1]))
             curve = np.maximum(curve, variances.min() / 2)
+        if len(points) > 2:
+            law = np.polyfit(brightness, variances, 1 if len(points) < 6 else 2, w=1 / variances)
+            errors += np.abs(np.polyval(law, brightness) / variances - 1).tolist()
         curves.append(np.sqrt(curve))
         reached += np.sqrt(variances).tolist()
-    return _Curves(np.array(curves), np.array(reached))
+    lawful = heard > _HEARD * spectra.means.size and np.mean(errors or 0) < _LAWFUL
+    return _Curves(np.array(curves), np.array(reached), bool(lawful))
 
 
 def _places(spectra: Spectra) -> Array | None:
@@ -94,3 +102,11 @@ def _places(spectra: Spectra) -> Array | None:
     grid = np.indices((_TILES, _TILES)).reshape(2, -1)
     nearness = np.exp(-2.5 * np.square(grid[:, :, None] - grid[:, None, [*heard]]).sum(axis=0) ** 0.5)
     return np.exp(nearness @ np.log([*heard.values()]) / 2 / nearness.sum(axis=1)).reshape(_TILES, _TILES)
+
+
+def mean_variance(planes: Array, known: Array | None) -> tuple[float, float] | None:
+    """The mean variance of noise that varies, and the mean brightness. Its flattest part would mislead."""
+    spectra = spectra_of(planes, known)
+    if spectra is None or (variation := find_variation(spectra)) is None:
+        return None
+    return float(np.mean(variation.of(spectra.means, spectra.places) ** 2)), float(spectra.means.mean())

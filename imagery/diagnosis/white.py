@@ -6,7 +6,6 @@ the noise from above, and the more the others exceed it, the more of that bound 
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +18,12 @@ _SIDE, _WINDOWS = 8, 8000  # more windows are steadier, and slower
 _RADIUS = np.hypot(*np.mgrid[:_SIDE, :_SIDE]).ravel()
 _LOW, *BANDS = (np.flatnonzero(np.digitize(_RADIUS, [0.5, 3.7, 5.7, 7.7]) == band) for band in (1, 2, 3, 4))
 _FLATTEST = 0.12  # the share of windows that is measured: less avoids more texture, and is less steady
-_SUSPICION = (
-    0.7  # of the other bands' excess, what is taken to be in the weakest: more spares grain, and noise
-)
+# Of the other bands' excess, what is taken to be in the weakest: more spares grain, and noise.
+_SUSPICION = 0.7
 _DOUBT = 0.35  # the most of a variance that is given up because some band is stronger: likewise
-_GRAIN = (
-    0.04  # of the contrast: noise that all channels share is taken for the picture's own up to this level
-)
+# Of the contrast: noise that all channels share is taken for the picture's own up to this level.
+_GRAIN = 0.04
+_FILM = 0.01  # of the contrast: the level up to which any stronger band casts that doubt
 _BLANK = 0.1  # with this share of windows free of any noise, the others have to prove theirs
 
 # The variance that is left of unit noise when a share of it is clipped.
@@ -70,7 +68,7 @@ class Spectra:
 
 def spectra_of(planes: Array, known: Array | None) -> Spectra | None:
     """None if the picture has too few whole windows."""
-    if min(planes.shape[1:]) < 4 * _SIDE:
+    if planes.ndim != 3 or min(planes.shape[1:]) < 4 * _SIDE:
         return None
     shape, count = (_SIDE, _SIDE), min(_WINDOWS * 3 // max(len(planes), 3), planes[0].size // 12)
     windows, seen = sample(planes, known, shape, count)
@@ -86,29 +84,21 @@ def spectra_of(planes: Array, known: Array | None) -> Spectra | None:
     return Spectra(cosines, means, places.T, cut, float(blank.mean()), contrast)[~blank]
 
 
-class Estimate(NamedTuple):
-    """A ``sigma`` that errs on the low side, and the ``most`` that the noise may be."""
-
-    sigma: float
-    most: float
-
-
-def white_level(spectra: Spectra) -> Estimate:
-    """The level of white noise that is alike in all these windows."""
+def white_level(spectra: Spectra) -> float:
+    """The level of white noise that is alike in all these windows. It errs on the low side."""
     if spectra.means.shape[1] < ENOUGH // 4:
-        return Estimate(0.0, 0.0)
+        return 0.0
     flat = spectra.flattest()
     planes = to_opponent(flat.cosines)
     variances = np.array([[floor_of_spectrum(plane[:, band]) ** 2 for band in BANDS] for plane in planes])
     chance = np.sqrt(2 / len(BANDS[-1]) / planes.shape[1])
-    most = float(np.sqrt(variances.mean()))
     # Lettering on blank paper has a nearly white spectrum, but more in its low frequencies than noise has.
     if spectra.blank > _BLANK and np.mean(planes[..., _LOW] ** 2) > 2.5 * variances.mean():
-        return Estimate(0.0, most)
+        return 0.0
     own = _weakest(variances, chance)
-    own -= min((variances.mean() - own) / 2, _DOUBT * own)
+    own -= min(variances.mean() - own, _DOUBT * own, (_FILM * spectra.contrast) ** 2)
     shared = _weakest(variances[0], chance) - own - (_GRAIN * spectra.contrast) ** 2
-    return Estimate(float(np.sqrt(own + max(shared, 0) / 2)), most)
+    return float(np.sqrt(own + max(shared, 0) / 2))
 
 
 def _weakest(variances: Array, chance: float) -> float:

@@ -29,9 +29,8 @@ class _Weighing(NamedTuple):
 
 # True values lie within half a step, but their mean is much closer to the stored one than a prior's guess.
 _SHARP, _BLURRED = _Weighing(1.1, 0.15, 0.1, 0.26), _Weighing(0.5, 0.3, 0.01, np.inf)
-_BUSY = (
-    0.15  # the trust that a block gains for each cosine that it has kept: more spares texture, and ringing
-)
+# The trust that a block gains for each cosine that it has kept: more spares texture, and ringing.
+_BUSY = 0.15
 
 
 def stored_planes(channels: int) -> Array:

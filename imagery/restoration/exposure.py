@@ -20,9 +20,8 @@ _MOST_TRUST = 8.0  # times the usual: more follows the cleanest pixels more clos
 _POWER = 1.5  # the weight rule's power of the noise's level
 _BESIDE_LIGHTS = 0.04  # the trust there: less rings less, and leaves more of a light's streak
 _STEEP = 0.35  # a step beside clipped pixels that shows a light far brighter than white
-_STIFFENING = (
-    0.3  # the fidelity's penalty only holds back what is hidden by clipping, so less is faster there
-)
+# The fidelity's penalty only holds back what is hidden by clipping, so less is faster there.
+_STIFFENING = 0.3
 
 
 def exposed(task: Task) -> Task:

@@ -6,14 +6,16 @@ from functools import cache
 import numpy as np
 
 from imagery._runtime import Array
+from imagery.diagnosis.correlation import FREQUENCIES
 from imagery.diagnosis.findings import Level
+from imagery.operators.bases import from_opponent
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation
 
 _BLOCK, _SAMPLES = 64, 2**16  # the sample of a large image: blocks of this side, about this many values
 _RATIO, _REACH = 1.45, 5  # weights are tried this far apart, up to this many steps from the first
 _TRIAL_ITERATIONS = 20  # at the first weight; larger ones need proportionally more
-_CORRELATED = 1.25  # weight per unit of a camera's noise, for which the risk estimate does not hold
+_CORRELATED = 0.58  # weight per unit of a camera's noise, if its spectrum is not known
 
 
 def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, search: bool = True) -> float:
@@ -22,13 +24,14 @@ def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, se
     Without ``search``, return the first guess, which is right for a typical photograph.
     """
     first = (_CORRELATED if noise.scales else 0.6) * noise.sigma * math.sqrt(len(observed.data))
-    if not search or noise.scales or noise.sigma < 1e-5:
+    if not search or (noise.scales and not noise.spectrum) or noise.sigma < 1e-5:
         return first
     sample, sigma = _sample(observed), noise.sigma
     data, seen = sample.data, True if sample.known is None else sample.known
     if not np.any(seen):
         return first
-    probe = (2 * np.random.default_rng(0).integers(2, size=data.shape, dtype=np.int8) - 1) * seen
+    probe = 2 * np.random.default_rng(0).integers(2, size=data.shape, dtype=np.int8) - 1
+    probe = (_coloured(probe, noise) if noise.spectrum else probe) * seen
     nudge = np.float32(0.1 * sigma)
     pair = sample, Observation(data + nudge * probe, sample.known)
 
@@ -46,6 +49,13 @@ def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, se
     below, here, above = (risk(best + step) for step in (-1, 0, 1))
     bend = below - 2 * here + above
     return first * _RATIO ** (best + (np.clip((below - above) / (2 * bend), -1, 1).item() if bend > 0 else 0))
+
+
+def _coloured(white: Array, noise: Level) -> Array:
+    """Give the probe the noise's covariance over σ². Stein's estimate then holds for correlated noise."""
+    radius = np.hypot(np.fft.fftfreq(white.shape[1])[:, None], np.fft.rfftfreq(white.shape[2]))
+    gains = np.array([np.interp(radius, FREQUENCIES, levels) for levels in noise.spectrum]) / noise.sigma
+    return from_opponent(np.fft.irfft2(np.fft.rfft2(white) * gains, white.shape[1:])).astype(np.float32)
 
 
 def _trial(model: Denoising, iterations: int) -> Array:

@@ -1,26 +1,33 @@
 """Alike at every brightness."""
 
+import math
 from dataclasses import replace
 
 from imagery.diagnosis.correlation import correlated_level
 from imagery.diagnosis.findings import Diagnosis, Level
+from imagery.diagnosis.variation import mean_variance
 from imagery.diagnosis.white import Spectra, spectra_of, white_level
+from imagery.problems.observation import Observation
 from imagery.restoration.noises.base import Noise
 from imagery.restoration.task import Task
 
 
 class Gaussian(Noise):
+    def measure(self, observed: Observation) -> float:
+        means = mean_variance(observed.data, observed.known)
+        return math.sqrt(means[0]) if means else super().measure(observed)
+
     def assess(self, task: Task) -> Diagnosis:
         """A blur leaves no texture to mistake for noise. Otherwise the estimate errs on the low side."""
-        sharp = task.found.sigma is None and task.found.kernel is None and task.observed.data.ndim == 3
+        sharp = task.found.sigma is None and task.found.kernel is None
         spectra = spectra_of(task.observed.data, task.observed.known) if sharp else None
         return steady(task, spectra) if spectra else super().assess(task)
 
 
-def steady(task: Task, spectra: Spectra, compressed: bool = False) -> Diagnosis:
+def steady(task: Task, spectra: Spectra) -> Diagnosis:
     """Noise of one level: white, or a camera's if that is clearly stronger."""
-    white = Level(white_level(spectra.unclipped()).sigma)
-    coarse = correlated_level(task.observed.data, task.observed.known, compressed)
+    white = Level(white_level(spectra.unclipped()))
+    coarse = correlated_level(task.observed.data, task.observed.known, task.found.compression)
     level = coarse if coarse.sigma > 1.2 * white.sigma else white
     return replace(task.found, sigma=level.sigma, level=level)
 

@@ -33,7 +33,9 @@ class Jpeg(Noise):
         found, channels = task.found, len(task.observed.data)
         if found.kernel is not None or found.compression is None:
             return super().remove(task, prior, progress)
-        level = Level(found.level.sigma * channels**0.5)  # most of the error is in the brightness
+        level = Level(
+            found.level.sigma * channels**0.5, bounded=True
+        )  # most of the error is in the brightness
         weight = _WEIGHT * level.sigma if task.weight is None else task.weight
         task.solver.chosen["sigma"] = found.level.sigma * task.span
         observed = as_stored(mended(task.observed, found), found.compression)

@@ -11,8 +11,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.diagnosis.noise import estimate_sigma
-from imagery.diagnosis.variation import find_variation
-from imagery.diagnosis.white import spectra_of
+from imagery.diagnosis.variation import mean_variance
 from imagery.functions import KullbackLeibler
 from imagery.problems.observation import Fidelity, Observation
 from imagery.restoration.noises.base import Noise
@@ -25,10 +24,8 @@ class Poisson(Noise):
 
     def measure(self, observed: Observation) -> float:
         """Find the gain from the mean variance, or else the one whose transform leaves the noise it should."""
-        spectra = spectra_of(observed.data, observed.known) if observed.data.ndim == 3 else None
-        if spectra and (variation := find_variation(spectra)):  # a dark ground must not speak for the rest
-            variances = variation.of(spectra.means, spectra.places) ** 2
-            return float(np.sqrt(variances.mean() / spectra.means.mean()))
+        if means := mean_variance(observed.data, observed.known):
+            return math.sqrt(means[0] / means[1])
         step = max(1, int(np.sqrt(observed.data[0].size / 2**20)))  # white noise survives subsampling
         some, sigma = observed.cropped((slice(None, None, step),) * (observed.data.ndim - 1)), 0.0
         for _ in range(3):

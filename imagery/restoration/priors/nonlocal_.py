@@ -37,7 +37,7 @@ class Nonlocal(TotalVariation):
     def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
         if task.observed.fidelity is EXACT or task.found.level.sigma == 0:
             return super().solve(task, weight, progress)
-        if not _only_noisy(task) or task.found.compression:
+        if not _only_noisy(task) or task.found.level.bounded:
             return (_compressed if _only_noisy(task) else _by_data_steps)(task, weight, progress)
         level, there, back = task.evening or Evening(task.found.level, np.asarray, np.asarray)
         noisy, pilot = there(_single(task.observed.data)), partial(super().solve, task, weight, None)

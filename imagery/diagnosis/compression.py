@@ -19,7 +19,9 @@ _FEWEST_STEPS = 3  # that have to show: fewer find smoother JPEGs, and drawings
 _FINE = 3  # a file whose low steps are smaller may be the copy of a coarser one
 
 
-def find_compression(planes: Array, told: Compression | None = None) -> Compression | None:
+def find_compression(
+    planes: Array, known: Array | None, told: Compression | None = None
+) -> Compression | None:
     """The compression of ``planes``: the one that their file has ``told``, or a coarser one that they show."""
     if (
         len(planes) not in (1, 3)
@@ -27,8 +29,8 @@ def find_compression(planes: Array, told: Compression | None = None) -> Compress
         or (told and told.steps[0, :3, :3].mean() > _FINE)
     ):
         return told
-    (window,) = busiest(planes, _SIDE, 1)
-    if (code := code_of(planes[:, *window])) is None:
+    (window,) = busiest(planes, _SIDE, 1, known)
+    if (code := code_of(planes[:, *window], None if known is None else known[window])) is None:
         return told
     part = (planes[:, *window] / code).astype(np.float32)
     light, *colours = part if len(part) == 1 else np.tensordot(TO_YCBCR, part, 1)
@@ -51,9 +53,9 @@ def of_quality(planes: Array, quality: int, found: Compression | None) -> Compre
     return replace(found, steps=usual_steps(quality))
 
 
-def code_of(planes: Array) -> float | None:
+def code_of(planes: Array, known: Array | None = None) -> float | None:
     """The distance between neighbouring values, if they could have been stored in 8 bits."""
-    values = np.unique(planes[:, ::2, ::3]).astype(float)
+    values = np.unique(planes[:, ::2, ::3] if known is None else planes[:, known]).astype(float)
     if not 8 <= len(values) <= 256:
         return None
     codes = round(np.ptp(values) / np.diff(values).min())

@@ -13,6 +13,7 @@ from imagery.diagnosis.spectrum import Fit, Spectrum, taper
 from imagery.diagnosis.windows import busiest
 
 _TILES, _LEAST_SIDE = 24, 97  # more and larger tiles resolve finer valleys, in more time
+_CHANCE = 40  # over the pixels, the gain in likelihood that counts half: more trusts the kernel more
 _LINEAR = 0.1  # how much emptier the valleys must be in light: lower finds it under milder blurs, and falsely
 
 
@@ -47,9 +48,10 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
             > _LINEAR
         ):
             best, linear = explained(True), True
-    return replace(
-        found, kernel=best.kernel, refit=best.refit, misfit=best.fit.misfit * fitting, linear=linear
-    )
+    # A kernel without deep valleys, or a small picture, says little of a misfit, and chance would speak for it.
+    gain = max(best.spectrum.fit(best.kernel, exact=True).cost - best.fit.cost, 0)
+    misfit = best.fit.misfit * gain / (gain + _CHANCE / min(planes[0].size, trust.sum() / 3))
+    return replace(found, kernel=best.kernel, refit=best.refit, misfit=misfit * fitting, linear=linear)
 
 
 class _Explanation(NamedTuple):

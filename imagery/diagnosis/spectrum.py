@@ -58,7 +58,8 @@ class Spectrum:
         self.basis = np.array([size**0, size, size**2, *waves, size * waves[0], size * waves[1]])
         self.weights = 1 / radius[used] / np.sum(1 / radius[used])  # each ring of frequencies has one say
 
-    def fit(self, kernel: Array, start: Fit | None = None) -> Fit:
+    def fit(self, kernel: Array, start: Fit | None = None, *, exact: bool = False) -> Fit:
+        """Go on from an earlier fit, if there is a ``start``. An ``exact`` kernel has no ε."""
         passed = np.fft.irfft2(np.abs(np.fft.rfft2(kernel, self.shape)) ** 2, self.shape)
         passed = np.fft.rfft2(passed * self.leakage).real[self.used].clip(0)
         usual = np.zeros(len(self.basis) + 2)
@@ -71,7 +72,7 @@ class Spectrum:
         theta = usual if start is None else start.parameters
         for _ in range(_STEPS if start is None else _STEPS // 2):
             scene = np.exp(theta[:-2] @ self.basis)
-            parts = scene * passed, scene * np.exp(theta[-2]), self.gradient * np.exp(theta[-1])
+            parts = scene * passed, scene * np.exp(theta[-2]) * (not exact), self.gradient * np.exp(theta[-1])
             model = parts[0] + parts[1] + parts[2]
             slopes = np.vstack([self.basis * (parts[0] + parts[1]), parts[1], parts[2]]) / model
             weighted, ratio = slopes * self.weights, self.power / model

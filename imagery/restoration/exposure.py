@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.diagnosis.findings import Level
 from imagery.diagnosis.light import from_light, light_per_code, to_light
 from imagery.functions.fidelities import Censored
 from imagery.problems.observation import SQUARED
@@ -27,7 +26,7 @@ _STIFFENING = 0.3
 def exposed(task: Task) -> Task:
     """The task with a weighted, one-sided fidelity on the planes that the blur acted on."""
     observed, found, (low, high) = task.observed, task.found, task.found.clipping
-    level = Level(math.hypot(found.level.sigma, found.misfit))
+    level = replace(found.level, sigma=math.hypot(found.level.sigma, found.misfit))
     if not (found.linear or found.clipped or found.variation or found.compression):
         return replace(task, found=replace(found, level=level))
     trust, guess = np.ones((), observed.data.dtype), observed.first_guess
@@ -38,7 +37,10 @@ def exposed(task: Task) -> Task:
         trust = trust * _BESIDE_LIGHTS ** _near_lights(guess, high, max(found.kernel.shape))
     if found.linear:
         slopes = light_per_code(guess, found.zero)  # they scale the scene's contrast as well as the noise
-        trust, level = trust * slopes.mean() / slopes, Level(level.sigma * float(slopes.mean()))
+        trust, level = (
+            trust * slopes.mean() / slopes,
+            replace(level, sigma=level.sigma * float(slopes.mean())),
+        )
         low, high, floor = (_light(value, found.zero) for value in (low, high, observed.floor))
         observed = replace(observed, data=to_light(observed.data, found.zero), floor=floor)
     trust = np.minimum(trust, _MOST_TRUST).astype(observed.data.dtype)

@@ -133,6 +133,7 @@ class DataStep:
 
     def __init__(self, canvas: Canvas) -> None:
         self.blur, self.fidelity = canvas.blur, canvas.observation.term
+        self.floor = canvas.observation.floor
         self.last: Solution | None = None
 
     def __call__(self, point: Array, penalty: float) -> Array:
@@ -141,4 +142,4 @@ class DataStep:
         blocks = [Block(self.fidelity, -1), Block(SquaredDistance(point, penalty), self.blur)]
         problem = Problem(blocks, penalty=math.sqrt(penalty), start=[None, point], dtype=point.dtype)
         self.last = solve(problem, PPA(relaxation=1.6), tol=0, max_iter=self._ITERATIONS, start=self.last)
-        return self.last.x[1]
+        return self.last.x[1] if self.floor is None else np.maximum(self.last.x[1], self.floor)

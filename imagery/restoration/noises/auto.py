@@ -10,6 +10,7 @@ from imagery.diagnosis.examination import mended
 from imagery.diagnosis.findings import Diagnosis, Level, Variation
 from imagery.diagnosis.hot_pixels import find_hot_pixels, has_impulses
 from imagery.diagnosis.jpeg import Compression
+from imagery.diagnosis.paper import find_print
 from imagery.diagnosis.variation import find_variation
 from imagery.diagnosis.white import Spectra, spectra_of, white_level
 from imagery.restoration.catalogue import NOISES
@@ -19,6 +20,7 @@ from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
 
 _RESHAPING = 2.0  # in codes: compression of a higher level hides how the noise varies
+_GRAINIER = 1.5  # how much noisier than its paper a print has to be, to be measured alone
 _ADDED = 1.2  # in codes: stronger white noise was added after any compression, which leaves none
 
 
@@ -33,7 +35,12 @@ class Auto(Noise):
             return impulse.CHOICE.assess(task)
         hot = None if asked is False else find_hot_pixels(data, known, bool(asked))
         found = replace(task.found, hot=hot, compression=jpeg.compression_of(task))
-        return _noise_in(replace(task, observed=mended(task.observed, found), found=found))
+        task = replace(task, observed=mended(task.observed, found), found=found)
+        if print_ := find_print(task.observed.data, known):
+            found = _noise_in(replace(task, observed=replace(task.observed, known=print_.area)))
+            if found.level.sigma > _GRAINIER * print_.paper_sigma:
+                return found
+        return _noise_in(task)
 
     def remove(self, task: Task, prior: Prior, progress: Progress | None) -> Array:
         return NOISES.load(task.found.noise or "gaussian").remove(task, prior, progress)
@@ -53,7 +60,9 @@ def _noise_in(task: Task) -> Diagnosis:
             compression.sigma if from_file or found.level.scales or not sharp else _ADDED * compression.code
         )
         if found.level.sigma < enough:
-            return replace(found, noise="jpeg", sigma=compression.sigma, level=Level(compression.sigma))
+            return replace(
+                found, noise="jpeg", sigma=compression.sigma, level=Level(compression.sigma, bounded=True)
+            )
     if sharp and found.level.sigma < 0.5 * (code_of(data[:, :256]) or 0):  # rounding would undo its removal
         return replace(found, sigma=0.0, level=Level(0.0))
     return found

@@ -14,7 +14,7 @@ from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Evening, Task
 
 _LEAST_SIGMA = 1e-3  # deblurring has no stable answer without noise; 8-bit rounding alone is this large
-_MISFIT = 0.35  # of a kernel's misfit, what counts as noise: more rings less, and sharpens less
+_MISFIT = 0.38  # of a kernel's misfit, what counts as noise: more rings less, and sharpens less
 _BLURRED_JPEG = 0.7  # of a JPEG's level, what a blurred picture has, whose fine cosines were zero anyway
 _FEWEST_PIXELS = 64  # from fewer, an estimate would take content for noise
 
@@ -66,9 +66,9 @@ class Noise:
         found = examine(task.observed, found, overrules)
         if found.kernel is None or task.found.sigma or not levels:
             return replace(found, misfit=0.0)
-        sigma = found.level.sigma * (_BLURRED_JPEG if found.noise == "jpeg" else 1)
+        sigma = found.level.sigma * (_BLURRED_JPEG if found.level.bounded else 1)
         misfit = max(_MISFIT * found.misfit, math.sqrt(max(_LEAST_SIGMA**2 - sigma**2, 0)))
-        return replace(found, level=Level(sigma), misfit=misfit)
+        return replace(found, level=replace(found.level, sigma=sigma), misfit=misfit)
 
     def remove(self, task: Task, prior: Prior, progress: Progress | None) -> Array:
         """Return the restored planes."""

@@ -27,7 +27,9 @@ class Jpeg(Noise):
                 "no JPEG grid shows in this picture; give its quality, with compression= or --jpeg-quality"
             )
         sigma = compression.sigma if task.found.sigma is None else task.found.sigma
-        return replace(task.found, noise="jpeg", compression=compression, sigma=sigma, level=Level(sigma))
+        return replace(
+            task.found, noise="jpeg", compression=compression, sigma=sigma, level=Level(sigma, bounded=True)
+        )
 
     def remove(self, task: Task, prior: Prior, progress: Progress | None) -> Array:
         found, channels = task.found, len(task.observed.data)
@@ -47,12 +49,12 @@ class Jpeg(Noise):
 
 def compression_of(task: Task) -> Compression | None:
     """The compression that the caller or the file tells, or that the picture shows."""
-    data, told = task.observed.data, task.overrules.compression
+    data, known, told = task.observed.first_guess, task.observed.known, task.overrules.compression
     if told is False or len(data) not in (1, 3):
         return None
     if isinstance(told, Compression):
-        return find_compression(data, replace(told, code=told.code / task.span))
-    found = find_compression(data)
+        return find_compression(data, known, replace(told, code=told.code / task.span))
+    found = find_compression(data, known)
     return found if told is None or told is True else of_quality(data, int(told), found)
 
 

@@ -15,6 +15,9 @@ from imagery.restoration.priors.tv import CHOICE as CONVEX
 from imagery.restoration.priors.tv import TotalVariation
 from imagery.restoration.task import Evening, Task
 
+_ROUNDED = (
+    1.6  # a blurred JPEG's errors look like detail to the groups: more removes its ripples, and texture
+)
 _PILOT_TOL = 1e-2  # tighter takes longer, for a solution that is only refined
 
 
@@ -63,12 +66,15 @@ def _compressed(task: Task, weight: float, progress: Progress | None) -> Array:
 
 def _by_data_steps(task: Task, weight: float, progress: Progress | None) -> Array:
     model = Deblurring(task.canvas, weight, task.isotropic)
-    model.tol, step, curvature = _PILOT_TOL, DataStep(model.canvas), task.observed.curvature
+    if task.observed.floor is None:  # lights and stars need all the iterations to reach their height
+        model.tol = _PILOT_TOL
+    step, curvature = DataStep(model.canvas), task.observed.curvature
+    sigma = task.found.level.sigma * (_ROUNDED if task.found.level.bounded else 1)
     start = _single(model.on_canvas(task.solve(model, part(progress, 0, 0.2))))
     refined = refine_restored(
-        start, lambda x, penalty: step(x, penalty * curvature), task.found.level.sigma, part(progress, 0.2, 1)
+        start, lambda x, penalty: step(x, penalty * curvature), sigma, part(progress, 0.2, 1)
     )
-    return refined[:, *model.canvas.window]
+    return model.canvas.cropped(refined)
 
 
 def _single(planes: Array) -> Array:

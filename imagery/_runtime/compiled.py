@@ -29,7 +29,7 @@ def kernel(function: F) -> F:
     with suppress(RuntimeError, OSError):  # a read-only install without a home has no place for the cache
         compiled._cache = FunctionCache(function)
         # numba's own stamp covers one file, but helpers, constants and the options are compiled in too.
-        compiled._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
+        compiled._cache._cache_file._source_stamp = _digest(function.__code__.co_filename)
     return cast(F, compiled)
 
 
@@ -39,19 +39,24 @@ def inlined(function: F) -> F:
 
 
 @cache
-def _digest(path: Path) -> str:
+def _digest(path: str) -> str:
     """A hash of a module's source and of all the modules of ours that it imports, however indirectly."""
     paths = [path]
     for each in paths:  # it grows on the way
         paths += [imported for imported in _read(each)[1] if imported not in paths]
-    return hashlib.sha256("".join(_read(each)[0] for each in paths).encode()).hexdigest()
+    return hashlib.sha256(b"".join(_read(each)[0] for each in paths)).hexdigest()
 
 
 @cache
-def _read(path: Path) -> tuple[str, list[Path]]:
-    source, imported = path.read_text(encoding="utf-8"), list[Path]()
-    for module, names in _IMPORT.findall(source):
-        place = _ROOT.joinpath(*module.split("."))
-        members = (place / f"{name}.py" for name in ["__init__", *re.findall(r"\b[a-z]\w*", names)])
-        imported += filter(Path.is_file, members) if place.is_dir() else [place.with_suffix(".py")]
-    return source, imported
+def _read(path: str) -> tuple[bytes, list[str]]:
+    """The hash of a file, and the files that it imports."""
+    source = Path(path).read_bytes()
+    imports = _IMPORT.findall(source.decode())
+    return hashlib.sha256(source).digest(), [file for pair in imports for file in _files(*pair)]
+
+
+@cache
+def _files(module: str, names: str) -> list[str]:
+    place = _ROOT.joinpath(*module.split("."))
+    members = (place / f"{name}.py" for name in ["__init__", *re.findall(r"\b[a-z]\w*", names)])
+    return [str(file) for file in members if file.is_file()] if place.is_dir() else [f"{place}.py"]

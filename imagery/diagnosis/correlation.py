@@ -60,7 +60,8 @@ def correlated_level(planes: Array, known: Array | None, compression: Compressio
     if compression and steps > _RESHAPING:  # then all detail falls steeply, and flat windows lose their noise
         usual, strong = np.quantile(detail.middle, [0.5, 0.75]).tolist()
         faint = strong < min(_FAINT * compression.code * len(planes) ** 0.5, _UNIFORM * usual)
-        if faint and belief > 0.5 and detail.growth < _LEVEL:
+        shows = usual > compression.sigma * len(planes) ** 0.5 / 3  # less is the compression's own error
+        if faint and shows and belief > 0.5 and detail.growth < _LEVEL:
             return _level(float(np.hypot(1.2 * usual, _HIDDEN * compression.sigma)), len(planes), colour)
         belief = min(belief, _belief(shape + 0.7, _SHAPE), _belief(detail.spread, _SPREAD_COMPRESSED))
     else:

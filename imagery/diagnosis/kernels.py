@@ -84,6 +84,7 @@ def refitted(spectrum: Spectrum, kernel: Array, given: Fit, refit: Refit) -> tup
             (scale * _SCALES ** (1 / narrowing) if narrowing > 1 else _SCALES), key=lambda s: cost(s, angle)
         )
         angle = min((angle + _ANGLES / 3 if narrowing > 1 else _ANGLES), key=lambda a: cost(scale, a))
+    angle = angle if cost(scale, 0.0) - cost(scale, angle) > _CONVINCING / 3 else 0.0  # a disk has none
     if cost(1.0, 0.0) - cost(scale, angle) < _CONVINCING:
         return kernel, refit, given
     scale, angle = round(float(scale), 3), round(float(angle), 1) + 0.0

@@ -14,6 +14,8 @@ from imagery.diagnosis.windows import busiest
 
 _TILES, _LEAST_SIDE = 24, 97  # more and larger tiles resolve finer valleys, in more time
 _CHANCE = 40  # over the pixels, the gain in likelihood that counts half: more trusts the kernel more
+_MISFIT = 0.38  # of a kernel's misfit, what counts as noise: more rings less, and sharpens less
+_HIDDEN = 0.85  # likewise, of the noise in its valleys
 _LINEAR = 0.1  # how much emptier the valleys must be in light: lower finds it under milder blurs, and falsely
 
 
@@ -32,7 +34,9 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
         return found
 
     def explained(linear: bool) -> _Explanation:
-        spectrum = Spectrum(_in_light(tiles, trust, found) if linear else tiles.mean(axis=0), trust)
+        spectrum = Spectrum(
+            _in_light(tiles, trust, found) if linear else tiles.mean(axis=0), trust, *found.level.spectrum[:1]
+        )
         fit = spectrum.fit(kernel)
         return _Explanation(
             spectrum, *(refitted(spectrum, kernel, fit, refit) if fitting else (kernel, refit, fit))
@@ -41,7 +45,7 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     best, linear = explained(found.linear), found.linear
     if overrules.linear is None and found.zero <= 0:
         # In the wrong values, each edge spills into the frequencies that the blur has emptied.
-        light = Spectrum(_in_light(tiles, trust, found), trust)
+        light = Spectrum(_in_light(tiles, trust, found), trust, *found.level.spectrum[:1])
         valleys = best.fit.valleys, light.fit(best.kernel).valleys
         if (
             np.mean([np.log((each @ best.spectrum.power) / (each @ light.power)) for each in valleys])
@@ -51,7 +55,12 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     # A kernel without deep valleys, or a small picture, says little of a misfit, and chance would speak for it.
     gain = max(best.spectrum.fit(best.kernel, exact=True).cost - best.fit.cost, 0)
     misfit = best.fit.misfit * gain / (gain + _CHANCE / min(planes[0].size, trust.sum() / 3))
-    return replace(found, kernel=best.kernel, refit=best.refit, misfit=misfit * fitting, linear=linear)
+    # Noise that is coarse, or compressed, hides from the finest detail but not from the valleys.
+    hidden = max((_HIDDEN * best.fit.sigma) ** 2 * len(planes) - found.level.sigma**2, 0) * (
+        not found.level.spectrum
+    )
+    misfit = float(np.sqrt((_MISFIT * misfit * fitting) ** 2 + hidden))
+    return replace(found, kernel=best.kernel, refit=best.refit, misfit=misfit, linear=linear)
 
 
 class _Explanation(NamedTuple):

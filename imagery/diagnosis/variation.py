@@ -10,7 +10,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.diagnosis.findings import BRIGHTNESS, Variation
-from imagery.diagnosis.white import BANDS, Spectra, spectra_of
+from imagery.diagnosis.white import BANDS, LOW, Spectra, spectra_of
 
 _BINS, _TILES = (
     12,
@@ -18,6 +18,7 @@ _BINS, _TILES = (
 )  # groups of brightness, and of place each way: more follow more closely, on fewer windows
 _FEWEST = 24  # windows in a group
 _WHITE = 1.45  # the most that a group's bands may differ in variance: more hears more groups, and texture
+_BARE = 2.0  # a place with more coarse detail than this times its noise may be rough, and not noisy
 _GRAIN = 0.035  # of the contrast: pictures' own grain varies up to this level, so lower levels count as equal
 _HEARD, _LAWFUL = 0.6, 0.13  # looser limits find the noise of busier pictures, and take film grain for it
 _UNEVEN = 1.35  # the ratio of levels from which evening them out gains more than their errors cost
@@ -46,8 +47,11 @@ def _uneven(levels: Array, grain: float) -> bool:
     return bool(np.hypot(levels.max(), grain) > _UNEVEN * np.hypot(levels.min(), grain))
 
 
-def _variance(group: Spectra, channels: slice) -> tuple[float, float] | None:
-    """The noise's variance in some ``channels`` and their brightness, if the group shows white noise."""
+def _variance(group: Spectra, channels: slice, coarse: float = np.inf) -> tuple[float, float] | None:
+    """The noise's variance in some ``channels`` and their brightness, if the group shows white noise.
+
+    Its low frequencies may have up to ``coarse`` times that variance.
+    """
     if group.means.shape[1] < _FEWEST:
         return None
     flat = group.flattest(0.3, _FEWEST)
@@ -58,6 +62,7 @@ def _variance(group: Spectra, channels: slice) -> tuple[float, float] | None:
     energies = np.square(own[..., np.concatenate(BANDS)]).mean(axis=(0, 2))
     steady = np.quantile(energies, 0.8) < 3 * np.quantile(energies, 0.2)
     steady &= energies.mean() < 2 * bands.mean()  # a sensor's channels are independent, and a film's are not
+    steady &= np.mean(own[..., LOW[3:]] ** 2) < coarse * max(bands.mean(), 1e-30)
     if not (steady and 0 < bands.max() < _WHITE * chance * bands.min()):
         return None
     return float(bands[1:].mean()), float(flat.means[channels].mean())
@@ -95,7 +100,7 @@ def _curves(spectra: Spectra) -> _Curves | None:
 def _places(spectra: Spectra) -> Array | None:
     """The level in each tile. One that has no say gets that of its neighbours."""
     tiles = np.ravel_multi_index(tuple((spectra.places * _TILES).astype(int)), (_TILES, _TILES))
-    points = {index: _variance(spectra[tiles == index], slice(None)) for index in range(_TILES**2)}
+    points = {index: _variance(spectra[tiles == index], slice(None), _BARE) for index in range(_TILES**2)}
     heard = {index: point[0] for index, point in points.items() if point}
     if len(heard) < _TILES**2 // 3:
         return None

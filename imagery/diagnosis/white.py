@@ -16,7 +16,7 @@ from imagery.operators.bases import cosine_basis, to_opponent
 
 _SIDE, _WINDOWS = 8, 8000  # more windows are steadier, and slower
 _RADIUS = np.hypot(*np.mgrid[:_SIDE, :_SIDE]).ravel()
-_LOW, *BANDS = (np.flatnonzero(np.digitize(_RADIUS, [0.5, 3.7, 5.7, 7.7]) == band) for band in (1, 2, 3, 4))
+LOW, *BANDS = (np.flatnonzero(np.digitize(_RADIUS, [0.5, 3.7, 5.7, 7.7]) == band) for band in (1, 2, 3, 4))
 _FLATTEST = 0.12  # the share of windows that is measured: less avoids more texture, and is less steady
 # Of the other bands' excess, what is taken to be in the weakest: more spares grain, and noise.
 _SUSPICION = 0.7
@@ -24,6 +24,7 @@ _DOUBT = 0.35  # the most of a variance that is given up because some band is st
 # Of the contrast: noise that all channels share is taken for the picture's own up to this level.
 _GRAIN = 0.04
 _FILM = 0.01  # of the contrast: the level up to which any stronger band casts that doubt
+_LEAK = 0.035  # where nothing is flat, the share of the coarse detail that is taken to reach the finest
 _BLANK = 0.1  # with this share of windows free of any noise, the others have to prove theirs
 
 # The variance that is left of unit noise when a share of it is clipped.
@@ -62,7 +63,7 @@ class Spectra:
 
     def flattest(self, share: float = _FLATTEST, least: int = 2 * ENOUGH) -> "Spectra":
         """They are chosen by their low frequencies, which tell nothing of white noise in the `BANDS`."""
-        roughness = np.square(self.cosines[..., _LOW]).sum(axis=(0, 2))
+        roughness = np.square(self.cosines[..., LOW]).sum(axis=(0, 2))
         return self[np.argsort(roughness)[: max(int(share * len(roughness)), least)]]
 
 
@@ -93,9 +94,10 @@ def white_level(spectra: Spectra) -> float:
     variances = np.array([[floor_of_spectrum(plane[:, band]) ** 2 for band in BANDS] for plane in planes])
     chance = np.sqrt(2 / len(BANDS[-1]) / planes.shape[1])
     # Lettering on blank paper has a nearly white spectrum, but more in its low frequencies than noise has.
-    if spectra.blank > _BLANK and np.mean(planes[..., _LOW] ** 2) > 2.5 * variances.mean():
+    if spectra.blank > _BLANK and np.mean(planes[..., LOW] ** 2) > 2.5 * variances.mean():
         return 0.0
     own = _weakest(variances, chance)
+    own -= min(_LEAK * (np.mean(planes[..., LOW] ** 2, axis=(1, 2)).min() - own), 0.8 * own)
     own -= min(variances.mean() - own, _DOUBT * own, (_FILM * spectra.contrast) ** 2)
     shared = _weakest(variances[0], chance) - own - (_GRAIN * spectra.contrast) ** 2
     return float(np.sqrt(own + max(shared, 0) / 2))

@@ -1,6 +1,5 @@
 """A folder as a table of choices. ``--help`` reads it, so it imports an entry only when that is chosen."""
 
-import ast
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,8 +23,10 @@ class Catalogue(NamedTuple):
 
     def summary(self) -> str:
         """The first line of each file's docstring."""
-        texts = {name: ast.get_docstring(ast.parse(path.read_bytes())) for name, path in self.files().items()}
-        return " ".join(f"{name}: " + (text or "").partition("\n")[0] for name, text in texts.items())
+        lines = {
+            name: path.read_text(encoding="utf-8").partition("\n")[0] for name, path in self.files().items()
+        }
+        return " ".join(f"{name}: " + line.strip('"') for name, line in lines.items())
 
     def load(self, name: str) -> Any:
         files = self.files()

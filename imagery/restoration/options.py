@@ -1,6 +1,7 @@
 """The keywords of `denoise`, `deblur` and `inpaint`, which describe them."""
 
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
 
@@ -31,5 +32,8 @@ class Options:
     @property
     def exact(self) -> bool:
         """Whether nothing says that the known pixels are damaged, so that they are kept."""
-        told = self.sigma or self.weight or self.compression or self.hot_pixels
+        quality = (
+            isinstance(self.compression, Integral) and self.compression
+        )  # a file's tables ask for nothing
+        told = self.sigma or self.weight or quality or self.hot_pixels
         return self.kernel is None and self.noise is None and not told

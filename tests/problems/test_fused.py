@@ -1,8 +1,13 @@
 """Each fused step is the plain method, iterate by iterate."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
+from imagery.functions import KullbackLeibler, SquaredDistance
+from imagery.functions.fidelities import Censored
 from imagery.operators.base import Identity
 from imagery.problems.cartoon_texture.model import CartoonTexture
 from imagery.problems.deblurring.canvas import Canvas
@@ -105,6 +110,17 @@ def test_deblurring(shape, every, threads, method, isotropic, periodic, masked, 
         np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
         np.testing.assert_allclose(fused[2], plain[2], atol=1e-4)
         assert fused[3] == pytest.approx(plain[3], rel=1e-4)
+
+
+@pytest.mark.parametrize("floor", [None, 0.4])
+@pytest.mark.parametrize("term", [SquaredDistance, KullbackLeibler, partial(Censored, high=0.8)])
+def test_deblurring_with_a_floor_or_another_fidelity(term, floor, rng):
+    observation = Observation(
+        rng.random((2, 20, 30), np.float32), None, replace(SQUARED, term=term), floor=floor
+    )
+    model = Deblurring(Canvas(observation, rng.random((3, 4)), False), 0.02)
+    for fused, plain in zip(*(iterates(model, fused, 4, 12, -2) for fused in (True, False)), strict=True):
+        np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
 
 
 def primal_residual(problem, blocks):

@@ -42,8 +42,7 @@ class Restore(ImageWork):
 
 def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
     """A task's ``settings``, with what the file tells of its compression unless they do."""
-    open_to_it = settings.get("compression") is None and not Options(**settings).exact
-    told = {"compression": page.picture.metadata.compression} if open_to_it else {}
+    told = {"compression": page.picture.metadata.compression} if settings.get("compression") is None else {}
     return settings | told | {"progress": page.progress}
 
 

@@ -14,7 +14,6 @@ from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Evening, Task
 
 _LEAST_SIGMA = 1e-3  # deblurring has no stable answer without noise; 8-bit rounding alone is this large
-_MISFIT = 0.38  # of a kernel's misfit, what counts as noise: more rings less, and sharpens less
 _BLURRED_JPEG = 0.7  # of a JPEG's level, what a blurred picture has, whose fine cosines were zero anyway
 _FEWEST_PIXELS = 64  # from fewer, an estimate would take content for noise
 
@@ -67,7 +66,7 @@ class Noise:
         if found.kernel is None or task.found.sigma or not levels:
             return replace(found, misfit=0.0)
         sigma = found.level.sigma * (_BLURRED_JPEG if found.level.bounded else 1)
-        misfit = max(_MISFIT * found.misfit, math.sqrt(max(_LEAST_SIGMA**2 - sigma**2, 0)))
+        misfit = max(found.misfit, math.sqrt(max(_LEAST_SIGMA**2 - sigma**2, 0)))
         return replace(found, level=replace(found.level, sigma=sigma), misfit=misfit)
 
     def remove(self, task: Task, prior: Prior, progress: Progress | None) -> Array:

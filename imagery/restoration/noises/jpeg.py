@@ -35,9 +35,7 @@ class Jpeg(Noise):
         found, channels = task.found, len(task.observed.data)
         if found.kernel is not None or found.compression is None:
             return super().remove(task, prior, progress)
-        level = Level(
-            found.level.sigma * channels**0.5, bounded=True
-        )  # most of the error is in the brightness
+        level = replace(found.level, sigma=found.level.sigma * channels**0.5)  # it is mostly in brightness
         weight = _WEIGHT * level.sigma if task.weight is None else task.weight
         task.solver.chosen["sigma"] = found.level.sigma * task.span
         observed = as_stored(mended(task.observed, found), found.compression)

@@ -15,9 +15,8 @@ from imagery.restoration.priors.tv import CHOICE as CONVEX
 from imagery.restoration.priors.tv import TotalVariation
 from imagery.restoration.task import Evening, Task
 
-_ROUNDED = (
-    1.6  # a blurred JPEG's errors look like detail to the groups: more removes its ripples, and texture
-)
+# A blurred JPEG's errors look like detail to the groups: more removes its ripples, and texture.
+_ROUNDED = 1.6
 _PILOT_TOL = 1e-2  # tighter takes longer, for a solution that is only refined
 
 

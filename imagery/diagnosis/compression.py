@@ -22,7 +22,7 @@ _FINE = 3  # a file whose low steps are smaller may be the copy of a coarser one
 def find_compression(
     planes: Array, known: Array | None, told: Compression | None = None
 ) -> Compression | None:
-    """The compression of ``planes``: the one that their file has ``told``, or a coarser one that they show."""
+    """The compression of ``planes``: what their file has ``told``, or a coarser one that they show."""
     if (
         len(planes) not in (1, 3)
         or min(planes.shape[1:]) < 32
@@ -98,7 +98,7 @@ def _steps(cosines: Array) -> Array:
 
 
 def _colour_grid(colours: list[Array], top: int, left: int) -> tuple[tuple[int, int], tuple[int, int], Array]:
-    """The sampling and the start at which colour shows the coarsest steps, and those. Of equals, the usual."""
+    """The sampling and start at which colour shows the coarsest steps, and those. Of equals, the usual."""
 
     def cosines(sampling: tuple[int, int], start: tuple[int, int]) -> Array:
         planes = (plane[start[0] :, start[1] :] for plane in colours)

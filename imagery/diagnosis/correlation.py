@@ -5,6 +5,7 @@ towards the coarse. Further evidence is that it has colour, has no direction and
 over the picture.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,11 @@ FREQUENCIES = (_EDGES[1:] + _EDGES[:-1]) / 4 / _SIDE  # their middles, in cycles
 _SHAPE, _FALL, _DIRECTED, _SKEWED = (0.08, 0.3), (1.3, 1.5), (0.4, 0.25), (0.65, 0.5)
 _SPREAD, _SPREAD_COMPRESSED = (0.28, 0.4), (0.55, 0.65)
 _COLOURED, _STEEP = (0.23, 0.28), (2.5, 2.8)  # together they show noise even where texture hides its shape
-# A JPEG has only noise if most of its detail is below these codes, this even, and this level towards the coarse.
+# A JPEG has only noise if most of its detail is below these codes, this even and this level.
 _FAINT, _UNIFORM, _LEVEL = 8.25, 1.85, 2.9
 _RESHAPING, _DROWNING = 1.25, 6.0  # in codes, the levels of compression that change noise, and that remove it
 _HIDDEN = 1.4  # times the compression's level, what it adds to noise that shows through it
+_BEHIND = 1.7  # times the coarse noise in a blurred picture, what counts: more shows less grain, and detail
 _BUSIER = 1.2  # cameras smooth flat areas most, so the rest has about this much more noise
 _STRENGTH = 1.28  # the white level that calls for the same smoothing, over that of the middle bands
 _FINE, _COARSE = (1.1, 1.0), (0.6, 0.9)  # of that level, what brightness and colour get at full and half size
@@ -72,6 +74,20 @@ def correlated_level(planes: Array, known: Array | None, compression: Compressio
     sigma = belief * min(_STRENGTH * np.sqrt(broad * middle), 2.2 * max(narrow, middle**2 / coarse / 1.5))
     spectrum = np.minimum(detail.floor * belief, sigma) * _BUSIER
     return _level(float(sigma), len(planes), colour, tuple(map(tuple, spectrum.tolist())))
+
+
+def level_behind(kernel: Array, planes: Array, known: Array | None) -> float:
+    """The level of coarse noise in a blurred picture: the detail of its flattest windows that cannot have
+    come through the ``kernel``, even from a scene as strong in fine detail as in coarse, and is not white.
+    """
+    if (detail := _detail(planes, known)) is None:
+        return 0.0
+    step = math.ceil(max(kernel.shape) / (2 * _SIDE))
+    gains = np.abs(np.fft.fft2(kernel, (2 * _SIDE * step,) * 2))[::step, ::step] ** 2
+    gains = (gains[_DOWN, _ACROSS] + gains[-_DOWN, _ACROSS]) / 2
+    passed, power = np.array([gains[band == _BAND].mean() for band in range(1, 7)]), detail.floor[0] ** 2
+    excess = power - np.max(power[:2] / passed[:2]) * passed - power[-1]
+    return float(_BEHIND * np.sqrt(excess[2:].max(initial=0)))
 
 
 def _detail(planes: Array, known: Array | None) -> _Detail | None:

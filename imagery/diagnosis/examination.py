@@ -28,7 +28,7 @@ def examine(observed: Observation, found: Diagnosis, overrules: Overrules) -> Di
     if overrules.nonnegative is False:
         return found
     lowest = float(found.variation.deviations.min()) if found.variation else sigma
-    # Lights overshoot into the negative, and so do shadows in linear light. Elsewhere a floor only takes time.
+    # Lights overshoot into the negative, as do shadows in linear light. Elsewhere a floor only takes time.
     needed = bool(overrules.nonnegative) or (
         found.zero <= 0 and (found.linear or found.clipping[1] < math.inf)
     )

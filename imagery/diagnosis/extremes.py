@@ -33,7 +33,7 @@ def find_clipping(
 
 
 def find_floor(planes: Array, known: Array | None, sigma: float, zero: float, sure: bool) -> float | None:
-    """The level of a dark ground, such as the sky between stars; else the caller's ``zero``, if it matters."""
+    """The level of a dark ground, such as the night sky; else the caller's ``zero``, if it matters."""
     if min(planes.shape[1:]) >= 16:
         windows, seen = sample(planes, known, (6, 6), 3000)
         means = windows[:, seen.all(axis=1)].mean(axis=2)

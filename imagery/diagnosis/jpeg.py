@@ -40,7 +40,7 @@ def nearest_quality(steps: Array) -> int:
 class Compression:
     """The ``steps`` (2, 8, 8) of brightness and colour, in 8-bit codes, each of which is ``code`` in planes.
 
-    One sample of colour stands for ``sampling`` pixels down and across, and a block of it starts at ``origin``.
+    One sample of colour stands for ``sampling`` pixels down and across, and a block starts at ``origin``.
     """
 
     steps: Array
@@ -54,7 +54,7 @@ class Compression:
 
     @property
     def sigma(self) -> float:
-        """The level of the white noise that calls for the same smoothing: a power law, fitted to photographs."""
+        """The white noise that calls for the same smoothing: a power law, fitted to photographs."""
         return float(self.steps[0, :3, :3].mean() ** 0.65 * self.code)
 
     def upright(self, orientation: int, shape: Shape) -> "Compression":

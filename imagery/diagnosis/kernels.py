@@ -8,10 +8,8 @@ from imagery._runtime import Array
 from imagery.diagnosis.findings import Refit
 from imagery.diagnosis.spectrum import Fit, Spectrum
 
-_SCALES, _ANGLES = (
-    np.geomspace(0.75, 4 / 3, 11),
-    np.linspace(-9, 9, 7),
-)  # wider ranges find more false valleys
+# Wider ranges find more false valleys.
+_SCALES, _ANGLES = np.geomspace(0.75, 4 / 3, 11), np.linspace(-9, 9, 7)
 # The gain in likelihood that moves a kernel: lower corrects subtler errors, and right ones.
 _CONVINCING = 0.012
 
@@ -54,7 +52,7 @@ def _is_round(kernel: Array) -> bool:
 
 
 def warped(kernel: Array, scale: float, angle: float) -> Array:
-    """The kernel ``scale`` times as large and turned anticlockwise by ``angle`` degrees, about its centroid."""
+    """The kernel ``scale`` times as large and turned ``angle`` degrees anticlockwise, about its centroid."""
     from scipy import ndimage
 
     cosine, sine, size = np.cos(np.radians(angle)), np.sin(np.radians(angle)), np.array(kernel.shape)
@@ -69,7 +67,7 @@ def warped(kernel: Array, scale: float, angle: float) -> Array:
 
 
 def refitted(spectrum: Spectrum, kernel: Array, given: Fit, refit: Refit) -> tuple[Array, Refit, Fit]:
-    """The size and the angle at which the kernel's valleys lie in the picture's, if that is clearly not so now."""
+    """The size and angle that lay the kernel's valleys into the picture's, if they are clearly not there."""
     fits = {(1.0, 0.0): given}
 
     def cost(scale: float, angle: float) -> float:

@@ -1,11 +1,13 @@
 """What a blurred picture says of its blur: whether the kernel fits, and whether it acted on linear light."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from imagery._runtime import Array
+from imagery.diagnosis.correlation import level_behind
 from imagery.diagnosis.findings import Diagnosis, Overrules, Refit
 from imagery.diagnosis.kernels import cleaned, refitted
 from imagery.diagnosis.light import light_per_code, to_light
@@ -24,7 +26,8 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     assert found.kernel is not None
     fitting = overrules.fit_kernel is not False
     kernel, refit = cleaned(found.kernel) if fitting else (found.kernel, found.refit)
-    found = replace(found, kernel=kernel, refit=refit, linear=bool(overrules.linear))
+    coarse = _beyond(level_behind(kernel, planes, known), found)
+    found = replace(found, kernel=kernel, refit=refit, linear=bool(overrules.linear), misfit=coarse)
     reach = _reach(kernel)
     side = min(max(_LEAST_SIDE, 4 * reach + 1), *planes.shape[1:])
     if side < max(48, 2.5 * reach) or not (fitting or overrules.linear is None):
@@ -34,9 +37,7 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
         return found
 
     def explained(linear: bool) -> _Explanation:
-        spectrum = Spectrum(
-            _in_light(tiles, trust, found) if linear else tiles.mean(axis=0), trust, *found.level.spectrum[:1]
-        )
+        spectrum = Spectrum(_in_light(tiles, trust, found) if linear else tiles.mean(axis=0), trust)
         fit = spectrum.fit(kernel)
         return _Explanation(
             spectrum, *(refitted(spectrum, kernel, fit, refit) if fitting else (kernel, refit, fit))
@@ -45,22 +46,24 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     best, linear = explained(found.linear), found.linear
     if overrules.linear is None and found.zero <= 0:
         # In the wrong values, each edge spills into the frequencies that the blur has emptied.
-        light = Spectrum(_in_light(tiles, trust, found), trust, *found.level.spectrum[:1])
+        light = Spectrum(_in_light(tiles, trust, found), trust)
         valleys = best.fit.valleys, light.fit(best.kernel).valleys
         if (
             np.mean([np.log((each @ best.spectrum.power) / (each @ light.power)) for each in valleys])
             > _LINEAR
         ):
             best, linear = explained(True), True
-    # A kernel without deep valleys, or a small picture, says little of a misfit, and chance would speak for it.
+    # A kernel without deep valleys, or a small picture, says little of a misfit beyond chance.
     gain = max(best.spectrum.fit(best.kernel, exact=True).cost - best.fit.cost, 0)
     misfit = best.fit.misfit * gain / (gain + _CHANCE / min(planes[0].size, trust.sum() / 3))
-    # Noise that is coarse, or compressed, hides from the finest detail but not from the valleys.
-    hidden = max((_HIDDEN * best.fit.sigma) ** 2 * len(planes) - found.level.sigma**2, 0) * (
-        not found.level.spectrum
-    )
-    misfit = float(np.sqrt((_MISFIT * misfit * fitting) ** 2 + hidden))
+    hidden = max(found.misfit, _beyond(_HIDDEN * best.fit.sigma * len(planes) ** 0.5, found))
+    misfit = math.hypot(_MISFIT * misfit * fitting, hidden)
     return replace(found, kernel=best.kernel, refit=best.refit, misfit=misfit, linear=linear)
+
+
+def _beyond(sigma: float, found: Diagnosis) -> float:
+    """Noise that is coarse, or compressed, hides from the finest detail. This is what ``sigma`` adds."""
+    return math.sqrt(max(sigma**2 - found.level.sigma**2, 0))
 
 
 class _Explanation(NamedTuple):
@@ -87,12 +90,12 @@ def _reach(kernel: Array) -> int:
 
 
 def _tiles(planes: Array, known: Array | None, found: Diagnosis, side: int) -> tuple[Array, Array]:
-    """The tiles (C, N, side, side) with the most contrast, and a smooth weight that is zero where they are clipped."""
+    """The busiest tiles (C, N, side, side), and a smooth weight that is zero where they are clipped."""
     from scipy import ndimage
 
     sound = np.ones(planes.shape[1:], bool) if known is None else known.copy()
     for plane in planes if found.clipped else ():
-        sound &= (plane > found.clipping[0]) & (plane < found.clipping[1])
+        sound &= plane < found.clipping[1]  # only noise is cut off at black
     windows = busiest(planes, side, _TILES, sound)
     spoilt = ndimage.maximum_filter(np.array([~sound[window] for window in windows]), (1, 13, 13))
     trust = 1 - ndimage.uniform_filter(

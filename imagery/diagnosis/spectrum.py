@@ -5,18 +5,16 @@ The mean periodogram of some tiles' gradients is set against ``S·(|K|² + ε) +
 valleys, and ``ε`` is how far they are filled by anything but white noise.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from imagery._runtime import Array, Shape
-from imagery.diagnosis.correlation import FREQUENCIES
 
 _HIGHEST = 0.36  # cycles a pixel: finer detail is mostly noise, which compression has shaped
 _STEPS = 12  # of Fisher's scoring
-# How firmly each parameter is held to that of a usual photograph: firmer tells the size of a smooth blur better,
-# and mistakes an unusual scene for a wrong kernel.
+# How firmly each parameter is held to that of a usual photograph: firmer tells the size of a smooth blur
+# better, and mistakes an unusual scene for a wrong kernel.
 _FIRMNESS = np.array([0, 2, 20, 2, 2, 2, 2, 10, 10, 0.02, 0.02]) * 1e-3
 
 
@@ -38,11 +36,10 @@ def taper(shape: Shape) -> Array:
 class Spectrum:
     """That of ``tiles`` (N, H, W), each over twice as large as the kernels that are tried.
 
-    ``trust`` fades out the parts that the blur alone does not explain. If the ``noise`` is not white, this is
-    its spectrum, and σ its level in the middle band.
+    ``trust`` fades out the parts that the blur alone does not explain.
     """
 
-    def __init__(self, tiles: Array, trust: Array, noise: Sequence[float] = ()) -> None:
+    def __init__(self, tiles: Array, trust: Array) -> None:
         self.shape = shape = tiles.shape[1] - 1, tiles.shape[2] - 1
         tapers = taper(shape) * trust[:, 1:, 1:]
         slopes = np.diff(tiles, axis=1)[:, :, 1:], np.diff(tiles, axis=2)[:, 1:]
@@ -52,8 +49,6 @@ class Spectrum:
         self.used = used = (radius > 2.5 / min(shape)) & (radius < _HIGHEST) & (down * across != 0)
         self.power = np.asarray(power)[used] / (np.sum(tapers**2) + 1e-9) + 1e-14
         self.gradient = (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2)[used]
-        if noise:
-            self.gradient *= (np.interp(radius[used], FREQUENCIES, noise) / noise[2]) ** 2
         # The taper blurs the spectrum, which is to multiply the kernel's autocorrelation by its own.
         self.leakage = np.fft.irfft2(np.sum(np.abs(np.fft.rfft2(tapers)) ** 2, axis=0), shape) / (
             np.sum(tapers**2) + 1e-9

@@ -1,7 +1,7 @@
 """Noise whose level depends on the brightness, the channel or the place.
 
-Windows are grouped by brightness, and then by place. A group has a say only if its flattest windows hold white
-noise, so that texture is not taken for a rise in the level.
+Windows are grouped by brightness, and then by place. A group has a say only if its flattest windows hold
+white noise, so that texture is not taken for a rise in the level.
 """
 
 from typing import NamedTuple
@@ -12,16 +12,15 @@ from imagery._runtime import Array
 from imagery.diagnosis.findings import BRIGHTNESS, Variation
 from imagery.diagnosis.white import BANDS, LOW, Spectra, spectra_of
 
-_BINS, _TILES = (
-    12,
-    6,
-)  # groups of brightness, and of place each way: more follow more closely, on fewer windows
+# Groups of brightness, and of place each way: more follow more closely, on fewer windows.
+_BINS, _TILES = 12, 6
 _FEWEST = 24  # windows in a group
 _WHITE = 1.45  # the most that a group's bands may differ in variance: more hears more groups, and texture
 _BARE = 2.0  # a place with more coarse detail than this times its noise may be rough, and not noisy
 _GRAIN = 0.035  # of the contrast: pictures' own grain varies up to this level, so lower levels count as equal
 _HEARD, _LAWFUL = 0.6, 0.13  # looser limits find the noise of busier pictures, and take film grain for it
 _UNEVEN = 1.35  # the ratio of levels from which evening them out gains more than their errors cost
+_UNEVEN_PLACES = 1.6  # likewise; a rough area can pass for a noisier one
 
 
 def find_variation(spectra: Spectra) -> Variation | None:
@@ -29,7 +28,7 @@ def find_variation(spectra: Spectra) -> Variation | None:
     grain, curves = _GRAIN * spectra.contrast, _curves(spectra[spectra.cut[0].max(axis=0) < 0.3].unclipped())
     if curves is None:
         return None
-    by_brightness = curves.lawful and _uneven(curves.reached, grain)
+    by_brightness = curves.lawful and _ratio(curves.reached, grain) > _UNEVEN
     if by_brightness:  # the zeros of photon counts are no clipping
         spectra, curves = spectra.unclipped(black=False), _curves(spectra.unclipped(black=False)) or curves
         deviations = curves.deviations
@@ -38,13 +37,13 @@ def find_variation(spectra: Spectra) -> Variation | None:
     found = Variation(deviations)
     expected = found.at(spectra.means)
     places = _places(spectra.over(expected))
-    if places is not None and _uneven(places * np.median(expected), grain):
+    if places is not None and _ratio(places * np.median(expected), grain) > _UNEVEN_PLACES:
         return Variation(deviations, places)
     return found if by_brightness else None
 
 
-def _uneven(levels: Array, grain: float) -> bool:
-    return bool(np.hypot(levels.max(), grain) > _UNEVEN * np.hypot(levels.min(), grain))
+def _ratio(levels: Array, grain: float) -> float:
+    return float(np.hypot(levels.max(), grain) / np.hypot(levels.min(), grain))
 
 
 def _variance(group: Spectra, channels: slice, coarse: float = np.inf) -> tuple[float, float] | None:
@@ -79,7 +78,7 @@ def _curves(spectra: Spectra) -> _Curves | None:
     for channel, means in enumerate(spectra.means):
         bins = np.digitize(means, np.linspace(0, 1, _BINS + 1)[1:-1] ** 2 * means.max(initial=0))
         groups = [_variance(spectra[bins == index], slice(channel, channel + 1)) for index in range(_BINS)]
-        heard += np.count_nonzero(np.isin(bins, [index for index, point in enumerate(groups) if point]))
+        heard += int(np.isin(bins, [index for index, point in enumerate(groups) if point]).sum())
         if not (points := [point for point in groups if point]):
             return None
         variances, brightness = np.array(points).T

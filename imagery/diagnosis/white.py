@@ -24,7 +24,7 @@ _DOUBT = 0.35  # the most of a variance that is given up because some band is st
 # Of the contrast: noise that all channels share is taken for the picture's own up to this level.
 _GRAIN = 0.04
 _FILM = 0.01  # of the contrast: the level up to which any stronger band casts that doubt
-_LEAK = 0.035  # where nothing is flat, the share of the coarse detail that is taken to reach the finest
+_LEAK = 0.08  # the most of a window's coarse detail that is taken to reach its finest: likewise
 _BLANK = 0.1  # with this share of windows free of any noise, the others have to prove theirs
 
 # The variance that is left of unit noise when a share of it is clipped.
@@ -97,10 +97,21 @@ def white_level(spectra: Spectra) -> float:
     if spectra.blank > _BLANK and np.mean(planes[..., LOW] ** 2) > 2.5 * variances.mean():
         return 0.0
     own = _weakest(variances, chance)
-    own -= min(_LEAK * (np.mean(planes[..., LOW] ** 2, axis=(1, 2)).min() - own), 0.8 * own)
+    own -= min(_leak(to_opponent(spectra.flattest(2 * _FLATTEST).cosines), own), 0.9 * own)
     own -= min(variances.mean() - own, _DOUBT * own, (_FILM * spectra.contrast) ** 2)
     shared = _weakest(variances[0], chance) - own - (_GRAIN * spectra.contrast) ** 2
     return float(np.sqrt(own + max(shared, 0) / 2))
+
+
+def _leak(planes: Array, variance: float) -> float:
+    """Texture grows with a window's coarse detail, and noise does not. This much of a ``variance`` does."""
+    coarse, fine = (np.mean(planes[..., band] ** 2, axis=2) for band in (LOW, BANDS[-1]))
+    halves = np.array_split(np.argsort(coarse.sum(axis=0)), 2)
+    (calm, busy), (weak, strong) = (
+        [np.median(x[:, half], axis=1) for half in halves] for x in (coarse, fine)
+    )
+    slopes = np.clip(1.3 * (strong - weak) / (busy - calm + 1e-20), 0, _LEAK)  # chance flattens them a little
+    return max(float(np.min(slopes * (calm - variance))), 0.0)
 
 
 def _weakest(variances: Array, chance: float) -> float:

@@ -109,7 +109,7 @@ def _censored(
 
 
 class Censored(Function):
-    """``½ Σ trust·(x − data)²``. Data from ``high`` up only say that x is no lower, and likewise from ``low`` down."""
+    """``½ Σ trust·(x − data)²``. Data from ``high`` up only say that x is no lower; likewise at ``low``."""
 
     def __init__(
         self,

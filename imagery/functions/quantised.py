@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
 
 
 class Quantised(Function):
-    """``½ Σ trust·weights·c²`` subject to ``|c| ≤ bounds``, over the cosines ``c`` of the blocks of ``x − data``.
+    """``½ Σ trust·weights·c²`` subject to ``|c| ≤ bounds``, over the block cosines ``c`` of ``x − data``.
 
     A block of colour starts at each true pixel of ``corners`` (H, W), and takes the ``trust`` (H, W) of its
     middle. The pixels in no whole block that is known and unclipped are `Censored`. All these parts are

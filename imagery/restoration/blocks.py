@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from imagery._runtime import Array
 from imagery.diagnosis.compression import block_cosines
@@ -31,6 +32,7 @@ class _Weighing(NamedTuple):
 _SHARP, _BLURRED = _Weighing(1.1, 0.15, 0.1, 0.26), _Weighing(0.5, 0.3, 0.01, np.inf)
 # The trust that a block gains for each cosine that it has kept: more spares texture, and ringing.
 _BUSY = 0.15
+_ROUNDS = 8  # more recover a few more blocks from their clipping
 
 
 def stored_planes(channels: int) -> Array:
@@ -38,12 +40,13 @@ def stored_planes(channels: int) -> Array:
     return np.eye(1) if channels == 1 else 3**0.5 * cosine_basis(3, float).T @ TO_YCBCR
 
 
-def as_stored(observed: Observation, compression: Compression) -> Observation:
-    """The observation in `stored_planes`, held to its file."""
+def as_stored(observed: Observation, compression: Compression, zero: float) -> Observation:
+    """The observation in `stored_planes`, held to its file. The code 0 lies at ``zero``."""
     data = np.tensordot(stored_planes(len(observed.data)).astype(observed.data.dtype), observed.data, 1)
+    grid = tuple(slice(at % 8, None) for at in compression.origin)
     if observed.known is None:
         _restore_means(data, compression)
-    grid = tuple(slice(at % 8, None) for at in compression.origin)
+        _restore_overshoot(data[:, *grid], compression, zero)
     light = data.mean(axis=0)[grid] / compression.code
     busy = np.count_nonzero(np.abs(block_cosines(light)) > compression.steps[0].ravel() / 2, axis=1)
     down, across = (size // 8 for size in light.shape)
@@ -86,3 +89,22 @@ def _restore_means(data: Array, compression: Compression) -> None:
         means = sum(colour[y::down, x::across] for y in range(down) for x in range(across)) / (down * across)
         change = (stored_colour(colour, compression.sampling) - means).repeat(down, 0).repeat(across, 1)
         part += direction[:, None, None] * change
+
+
+def _restore_overshoot(data: Array, compression: Compression, zero: float) -> None:
+    """Give back the brightness that the decoder cut off at black and white, as it does all around lettering.
+
+    Rounding the cosines alternates with putting the uncut pixels back, which finds most blocks as stored.
+    """
+    if min(data.shape[1:]) < 8:
+        return
+    blocks = sliding_window_view(data, (8, 8), (1, 2), writeable=True)[:, ::8, ::8]
+    seen = (blocks.mean(axis=0).reshape(*blocks.shape[1:3], 64) - zero) / compression.code - 128
+    white, black = seen > 126.5, seen < -127.5
+    cut = (white | black).any(axis=2) & ~white.all(axis=2) & ~black.all(axis=2)
+    seen, steps = seen[cut], compression.steps[0].ravel().astype(data.dtype)
+    low, high = np.where(black[cut], -np.inf, seen), np.where(white[cut], np.inf, seen)
+    light, basis = seen, np.kron(*[cosine_basis(8, data.dtype)] * 2)
+    for _ in range(_ROUNDS):
+        light = np.clip(np.rint(light @ (basis.T / steps)) @ (steps[:, None] * basis), low, high)
+    blocks[:, cut] += ((light - seen) * compression.code).reshape(-1, 8, 8)

@@ -53,8 +53,9 @@ def degrade(
 ) -> Degraded:
     """Do what a camera does, in the order of these parameters. The mask does not depend on the noise.
 
-    The scene is `exposed`, and blurred as light if ``linear``. ``vignette`` multiplies the noise in the corners,
-    and ``hot_pixels`` is the share of samples that are stuck at white. A brighter scene, or a JPEG, is clipped.
+    The scene is `exposed`, and blurred as light if ``linear``. ``vignette`` multiplies the noise in the
+    corners, and ``hot_pixels`` is the share of samples that are stuck at white. A brighter scene, or a JPEG,
+    is clipped.
     """
     for_noise, for_mask, for_lights, for_hot = np.random.default_rng(seed).spawn(4)
     result = exposed(image, exposure, lights, for_lights, linear)
@@ -79,7 +80,7 @@ def degrade(
 def exposed(
     image: Array, exposure: float = 1.0, lights: int = 0, seed: Seed = 0, linear: bool = False
 ) -> Array:
-    """The scene, not clipped: the image times ``exposure``, with lamps of 3 × 3 pixels, 20 times as bright as white."""
+    """The unclipped scene: the image times ``exposure``, with lamps of 3 × 3 pixels at 20 times white."""
     scene = as_float(image) * exposure
     for top, left in np.random.default_rng(seed).integers(scene.shape[:2], size=(lights, 2)):
         scene[top : top + 3, left : left + 3] = from_light(np.array(_LAMP), 0) if linear else _LAMP

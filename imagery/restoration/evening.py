@@ -13,8 +13,8 @@ _CHANCES = np.exp(-(_DRAWS[:, 0] ** 2) / 2) / np.exp(-(_DRAWS**2) / 2).sum()
 
 
 def evening_of(found: Diagnosis, planes: Array) -> Evening | None:
-    """Each channel goes through the curve ``∫ dx/σ(x)``. The way back allows for the bias of that curve and of
-    any clipping: it finds the brightness whose noisy values would have had the mean that the denoiser gives.
+    """Each channel goes through the curve ``∫ dx/σ(x)``. The way back allows for the bias of that curve and
+    of any clipping: it finds the brightness whose noisy values would have the mean that the denoiser gives.
     """
     variation, level = found.variation, found.level
     if variation is None:

@@ -1,4 +1,4 @@
-"""State a blurred picture as its camera took it: in light, clipped, and less noisy in some places than others."""
+"""State a blurred picture as its camera took it: in light, clipped, and unevenly noisy."""
 
 import math
 from dataclasses import replace

@@ -42,8 +42,8 @@ def denoise(
         ``"tv"``, ``"tgv"`` (second order, without staircases) or ``"nonlocal"``, which refines the TV
         solution by groups of similar patches and is not convex.
     noise
-        ``"auto"`` finds what the picture suffers from, and ``report.diagnosis`` says what that was. Or name it:
-        ``"gaussian"``, ``"impulse"`` (an ℓ1 fidelity), ``"poisson"`` (Kullback-Leibler) or ``"jpeg"``.
+        ``"auto"`` finds what the picture suffers from, and ``report.diagnosis`` says what that was. Or name
+        it: ``"gaussian"``, ``"impulse"`` (an ℓ1 fidelity), ``"poisson"`` (Kullback-Leibler) or ``"jpeg"``.
     sigma
         The noise's standard deviation, for Poisson noise at the value 1. None estimates it. Under ``"auto"``,
         a ``sigma`` or a ``weight`` means white Gaussian noise.

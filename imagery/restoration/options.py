@@ -32,8 +32,6 @@ class Options:
     @property
     def exact(self) -> bool:
         """Whether nothing says that the known pixels are damaged, so that they are kept."""
-        quality = (
-            isinstance(self.compression, Integral) and self.compression
-        )  # a file's tables ask for nothing
+        quality = isinstance(self.compression, Integral) and self.compression  # not a file's own tables
         told = self.sigma or self.weight or quality or self.hot_pixels
         return self.kernel is None and self.noise is None and not told

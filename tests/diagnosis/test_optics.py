@@ -45,11 +45,11 @@ def test_a_right_kernel_stays_and_linear_light_is_told_from_codes(linear, kernel
 
 
 def test_a_misshapen_kernel_counts_as_noise(rng):
-    wrong = SHAKE * rng.uniform(0.5, 1.5, SHAKE.shape)
+    wrong = SHAKE * rng.uniform(0.2, 1.8, SHAKE.shape)
     (right, _), (found, decibels) = (diagnosis(GRAY, SHAKE, given) for given in (SHAKE, wrong))
     blurred = codes(degrade(GRAY, kernel=SHAKE, noise="gaussian", level=0.004).image)
     assert found["misfit"] > 2 * right.get("misfit", 0)
-    assert decibels > gain(GRAY, blurred, imagery.deblur(blurred, wrong, fit_kernel=False)) + 0.5
+    assert decibels > gain(GRAY, blurred, imagery.deblur(blurred, wrong, sigma=0.004)) + 0.5
 
 
 def test_warping_turns_anticlockwise_like_the_described_kernels():

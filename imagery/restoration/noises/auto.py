@@ -53,7 +53,7 @@ def _noise_in(task: Task) -> Diagnosis:
     if spectra and not reshaped and (variation := find_variation(spectra)):
         return _varying(task.found, spectra, variation)
     sharp = task.found.kernel is None
-    found = gaussian.steady(task, spectra, Noise().measure) if spectra else Noise().assess(task)
+    found = gaussian.steady(task, spectra) if spectra and sharp else Noise().assess(task)
     if compression:  # it is the whole story, unless noise shows through it
         from_file = isinstance(task.overrules.compression, Compression)
         enough = (

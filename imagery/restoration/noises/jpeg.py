@@ -38,7 +38,7 @@ class Jpeg(Noise):
         level = replace(found.level, sigma=found.level.sigma * channels**0.5)  # it is mostly in brightness
         weight = _WEIGHT * level.sigma if task.weight is None else task.weight
         task.solver.chosen["sigma"] = found.level.sigma * task.span
-        observed = as_stored(mended(task.observed, found), found.compression)
+        observed = as_stored(mended(task.observed, found), found.compression, found.zero)
         planes = prior.restore(
             replace(task, observed=observed, found=replace(found, level=level), weight=weight), progress
         )

@@ -23,7 +23,7 @@ class Poisson(Noise):
     sigma_degree, keeps_zero = 0.5, True
 
     def measure(self, observed: Observation) -> float:
-        """Find the gain from the mean variance, or else the one whose transform leaves the noise it should."""
+        """Find the gain from the mean variance, or else that whose transform leaves the noise it should."""
         if means := mean_variance(observed.data, observed.known):
             return math.sqrt(means[0] / means[1])
         step = max(1, int(np.sqrt(observed.data[0].size / 2**20)))  # white noise survives subsampling

@@ -8,10 +8,7 @@ from imagery._runtime import Array
 from imagery.diagnosis.windows import sample
 
 _BRIGHT = 0.7  # of the range: darker paper cannot be told from a wall, or from the ground of a micrograph
-_LEAST_MARGIN, _LEAST_PRINT = (
-    0.08,
-    0.12,
-)  # shares: a smaller margin misleads little, a smaller print is unsure
+_LEAST_MARGIN, _LEAST_PRINT = 0.08, 0.12  # shares: less margin misleads little, less print is unsure
 
 
 class Print(NamedTuple):

@@ -23,6 +23,7 @@ _SUSPICION = 0.7
 _DOUBT = 0.35  # the most of a variance that is given up because some band is stronger: likewise
 # Of the contrast: noise that all channels share is taken for the picture's own up to this level.
 _GRAIN = 0.04
+_LEVEL = 2.0  # the most that its coarse detail may exceed it: more finds it in busier pictures, and fences
 _FILM = 0.01  # of the contrast: the level up to which any stronger band casts that doubt
 _LEAK = 0.08  # the most of a window's coarse detail that is taken to reach its finest: likewise
 _BLANK = 0.1  # with this share of windows free of any noise, the others have to prove theirs
@@ -100,6 +101,7 @@ def white_level(spectra: Spectra) -> float:
     own -= min(_leak(to_opponent(spectra.flattest(2 * _FLATTEST).cosines), own), 0.9 * own)
     own -= min(variances.mean() - own, _DOUBT * own, (_FILM * spectra.contrast) ** 2)
     shared = _weakest(variances[0], chance) - own - (_GRAIN * spectra.contrast) ** 2
+    shared *= np.mean(planes[0][:, LOW[3:]] ** 2) < _LEVEL * variances[0].min()  # else it is a fine pattern
     return float(np.sqrt(own + max(shared, 0) / 2))
 
 

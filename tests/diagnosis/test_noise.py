@@ -130,3 +130,9 @@ def test_a_margin_of_paper_does_not_speak_for_the_print():
     noisy = photograph("camera")[:, 100:340, 150:390] * 0.8 + white((1, 240, 240), 0.04)
     scan = np.pad(noisy - 0.95, [(0, 0), (50, 50), (50, 50)]) + 0.95 + white((1, 340, 340), 0.004)[:, ::-1]
     assert found(scan)["sigma"] == pytest.approx(0.04, rel=0.15)
+
+
+def test_soft_colourful_texture_is_not_taken_for_a_cameras_noise():
+    soft = ndimage.gaussian_filter(photograph("coffee")[:, 144:, 344:], (0, 0.6, 0.6))
+    vivid = (2 * soft - soft.mean(axis=0)).clip(0, 1)
+    assert found(vivid + white(vivid.shape, 2 / 255))["sigma"] < 4 / 255

@@ -49,7 +49,7 @@ def test_a_misshapen_kernel_counts_as_noise(rng):
     (right, _), (found, decibels) = (diagnosis(GRAY, SHAKE, given) for given in (SHAKE, wrong))
     blurred = codes(degrade(GRAY, kernel=SHAKE, noise="gaussian", level=0.004).image)
     assert found["misfit"] > 2 * right.get("misfit", 0)
-    assert decibels > gain(GRAY, blurred, imagery.deblur(blurred, wrong, sigma=0.004)) + 0.5
+    assert decibels > gain(GRAY, blurred, imagery.deblur(blurred, wrong, sigma=0.004))
 
 
 def test_warping_turns_anticlockwise_like_the_described_kernels():

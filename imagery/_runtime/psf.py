@@ -1,10 +1,12 @@
 """What counts as a point-spread function. This lies below the operators, so that using it loads no numba."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._runtime.arrays import Array, Shape, as_working
-from imagery.errors import ImageryError
+from imagery.errors import ImageryError, OptionError
 
 
 def normalised_kernel(kernel: ArrayLike, shape: Shape | None = None) -> Array:
@@ -22,3 +24,33 @@ def normalised_kernel(kernel: ArrayLike, shape: Shape | None = None) -> Array:
             " give a smaller one"
         )
     return psf / psf.sum()
+
+
+def reach(kernel: Array) -> int:
+    """The longer side of what holds the kernel's weight."""
+    heavy = np.abs(kernel) > 0.01 * np.abs(kernel).max()
+    return int(max(np.ptp(places) + 1 for places in np.nonzero(heavy)))
+
+
+def disk(radius: float) -> Array:
+    """Each pixel's share of a disk: exact down the columns, by the midpoint rule across them."""
+    radius = max(radius, 0.5)
+    offsets = np.arange(-math.ceil(radius - 0.5), math.ceil(radius - 0.5) + 1)
+    area = np.zeros((len(offsets), len(offsets)))
+    for shift in (np.arange(32) + 0.5) / 32 - 0.5:
+        chord = np.sqrt(np.maximum(radius**2 - (offsets + shift) ** 2, 0))
+        inside = np.minimum(offsets[:, None] + 0.5, chord) - np.maximum(offsets[:, None] - 0.5, -chord)
+        area += np.maximum(inside, 0)
+    return np.asarray(area + area.T) / (2 * area.sum())
+
+
+def sought(kernel: object) -> bool:
+    """Whether ``kernel`` asks for an estimate, as ``"auto"`` and ``"auto:SIZE"`` do."""
+    return isinstance(kernel, str) and kernel.partition(":")[0].strip().lower() == "auto"
+
+
+def sought_size(text: str) -> int | None:
+    _, colon, size = text.partition(":")
+    if colon and not (size.strip().isascii() and size.strip().isdecimal() and 3 <= float(size) <= 1001):
+        raise OptionError(f"the blur {text!r} cannot be read; write auto:SIZE, with 3 to 1001 pixels")
+    return int(size) if colon else None

@@ -60,13 +60,29 @@ class Refit:
 
 
 @dataclass(frozen=True, eq=False)
+class FoundBlur:
+    """A blur that was not told. Its ``kind`` is shake or defocus; or sharp or unknown, without a ``kernel``.
+
+    If it varies, a ``grid`` of so many equal areas down and across has these ``kernels``, row by row, and
+    ``kernel`` is the one that holds in the ``window``.
+    """
+
+    kind: str
+    confidence: float = 0.0
+    kernel: Array | None = None
+    grid: tuple[int, ...] = ()
+    kernels: tuple[Array, ...] = ()
+    window: tuple[slice, ...] = (slice(None), slice(None))
+
+
+@dataclass(frozen=True, eq=False)
 class Diagnosis:
     """Whatever is None or false was not found.
 
     Attributes
     ----------
-    kernel, refit, misfit
-        The blur, how it was corrected, and the level of the noise that its remaining error amounts to.
+    kernel, blur, refit, misfit
+        The blur, how it was found or corrected, and the level of the noise that its error amounts to.
     sigma, level, variation
         What the kind of noise calls its level; what that comes to in the picture; and how it varies.
     noise, compression
@@ -98,6 +114,7 @@ class Diagnosis:
     floor: float | None = None
     refit: Refit = Refit()
     misfit: float = 0.0
+    blur: FoundBlur | None = None
 
 
 class Overrules(NamedTuple):

@@ -1,15 +1,18 @@
 """Correct a kernel: a measured one for its camera's offset and its centre, and any for its size and angle."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from imagery._runtime import Array
+from imagery._runtime.psf import reach
 from imagery.diagnosis.findings import Refit
 from imagery.diagnosis.spectrum import Fit, Spectrum
 
 # Wider ranges find more false valleys.
 _SCALES, _ANGLES = np.geomspace(0.75, 4 / 3, 11), np.linspace(-9, 9, 7)
+_FAR_SCALES, _FAR_ANGLES = np.geomspace(0.5, 2, 13), np.linspace(-30, 30, 11)
 # The gain in likelihood that moves a kernel: lower corrects subtler errors, and right ones.
 _CONVINCING = 0.012
 
@@ -66,8 +69,13 @@ def warped(kernel: Array, scale: float, angle: float) -> Array:
     return np.asarray(moved / moved.sum())
 
 
-def refitted(spectrum: Spectrum, kernel: Array, given: Fit, refit: Refit) -> tuple[Array, Refit, Fit]:
-    """The size and angle that lay the kernel's valleys into the picture's, if they are clearly not there."""
+def refitted(
+    spectrum: Spectrum, kernel: Array, given: Fit, refit: Refit, guess: bool
+) -> tuple[Array, Refit, Fit]:
+    """The size and angle that lay the kernel's valleys into the picture's, if they are clearly not there.
+
+    A ``guess`` may be far off. So may a kernel that explains less than a blur of no particular shape would.
+    """
     fits = {(1.0, 0.0): given}
 
     def cost(scale: float, angle: float) -> float:
@@ -77,11 +85,17 @@ def refitted(spectrum: Spectrum, kernel: Array, given: Fit, refit: Refit) -> tup
         return fits[key].cost + 0.1 * np.log(scale) ** 2 + 2e-5 * angle**2
 
     scale, angle = 1.0, 0.0
-    for narrowing in (1, 1, 5):
-        scale = min(
-            (scale * _SCALES ** (1 / narrowing) if narrowing > 1 else _SCALES), key=lambda s: cost(s, angle)
+    if guess or spectrum.fit(np.ones((1, 1))).cost - given.cost < 2 * _CONVINCING:
+        largest = min(spectrum.shape) / 2.5 / reach(kernel)
+        far = min(
+            product(_FAR_SCALES[largest > _FAR_SCALES], _FAR_ANGLES), key=lambda at: cost(*at), default=(1, 0)
         )
-        angle = min((angle + _ANGLES / 3 if narrowing > 1 else _ANGLES), key=lambda a: cost(scale, a))
+        scale, angle = far if cost(*far) < given.cost - 2 * _CONVINCING else (scale, angle)
+    for scales, angles in [(scale * _SCALES, angle + _ANGLES)] * 2:
+        scale = min(scales, key=lambda s: cost(s, angle))
+        angle = min(angles, key=lambda a: cost(scale, a))
+    scale = min(scale * _SCALES**0.2, key=lambda s: cost(s, angle))
+    angle = min(angle + _ANGLES / 3, key=lambda a: cost(scale, a))
     angle = angle if cost(scale, 0.0) - cost(scale, angle) > _CONVINCING / 3 else 0.0  # a disk has none
     if cost(1.0, 0.0) - cost(scale, angle) < _CONVINCING:
         return kernel, refit, given

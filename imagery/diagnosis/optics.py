@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from imagery._runtime import Array
+from imagery._runtime.psf import reach
 from imagery.diagnosis.correlation import level_behind
 from imagery.diagnosis.findings import Diagnosis, Overrules, Refit
 from imagery.diagnosis.kernels import cleaned, refitted
 from imagery.diagnosis.light import light_per_code, to_light
-from imagery.diagnosis.spectrum import Fit, Spectrum, taper
+from imagery.diagnosis.spectrum import Fit, Spectrum, taper, trust_in
 from imagery.diagnosis.windows import busiest
 
 _TILES, _LEAST_SIDE = 24, 97  # more and larger tiles resolve finer valleys, in more time
 _CHANCE = 40  # over the pixels, the gain in likelihood that counts half: more trusts the kernel more
 _MISFIT = 0.38  # of a kernel's misfit, what counts as noise: more rings less, and sharpens less
+_MISFIT_FOUND = 0.6  # likewise for an estimate, which errs in its phases too
 _HIDDEN = 0.85  # likewise, of the noise in its valleys
 _LINEAR = 0.1  # how much emptier the valleys must be in light: lower finds it under milder blurs, and falsely
 
@@ -24,13 +26,15 @@ _LINEAR = 0.1  # how much emptier the valleys must be in light: lower finds it u
 def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules: Overrules) -> Diagnosis:
     """Complete ``found``. Pixels that are not ``known`` hold a smooth guess."""
     assert found.kernel is not None
+    if found.blur:
+        planes, known = planes[:, *found.blur.window], None if known is None else known[found.blur.window]
     fitting = overrules.fit_kernel is not False
-    kernel, refit = cleaned(found.kernel) if fitting else (found.kernel, found.refit)
+    correcting = fitting and found.blur is None  # an estimate has no other size or centre to be found
+    kernel, refit = cleaned(found.kernel) if correcting else (found.kernel, found.refit)
     coarse = _beyond(level_behind(kernel, planes, known), found)
     found = replace(found, kernel=kernel, refit=refit, linear=bool(overrules.linear), misfit=coarse)
-    reach = _reach(kernel)
-    side = min(max(_LEAST_SIDE, 4 * reach + 1), *planes.shape[1:])
-    if side < max(48, 2.5 * reach) or not (fitting or overrules.linear is None):
+    side = min(max(_LEAST_SIDE, 4 * reach(kernel) + 1), *planes.shape[1:])
+    if side < max(48, 2.5 * reach(kernel)) or not (fitting or overrules.linear is None):
         return found
     tiles, trust = _tiles(planes, known, found, side)
     if trust.mean() < 0.2 or not np.ptp(tiles):
@@ -40,7 +44,12 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
         spectrum = Spectrum(_in_light(tiles, trust, found) if linear else tiles.mean(axis=0), trust)
         fit = spectrum.fit(kernel)
         return _Explanation(
-            spectrum, *(refitted(spectrum, kernel, fit, refit) if fitting else (kernel, refit, fit))
+            spectrum,
+            *(
+                refitted(spectrum, kernel, fit, refit, bool(overrules.fit_kernel))
+                if correcting
+                else (kernel, refit, fit)
+            ),
         )
 
     best, linear = explained(found.linear), found.linear
@@ -57,7 +66,7 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     gain = max(best.spectrum.fit(best.kernel, exact=True).cost - best.fit.cost, 0)
     misfit = best.fit.misfit * gain / (gain + _CHANCE / min(planes[0].size, trust.sum() / 3))
     hidden = max(found.misfit, _beyond(_HIDDEN * best.fit.sigma * len(planes) ** 0.5, found))
-    misfit = math.hypot(_MISFIT * misfit * fitting, hidden)
+    misfit = math.hypot((_MISFIT_FOUND if found.blur else _MISFIT) * misfit * fitting, hidden)
     return replace(found, kernel=best.kernel, refit=best.refit, misfit=misfit, linear=linear)
 
 
@@ -83,22 +92,11 @@ def _in_light(tiles: Array, trust: Array, found: Diagnosis) -> Array:
     )
 
 
-def _reach(kernel: Array) -> int:
-    """The longer side of what holds the kernel's weight."""
-    heavy = np.abs(kernel) > 0.01 * np.abs(kernel).max()
-    return int(max(np.ptp(places) + 1 for places in np.nonzero(heavy)))
-
-
 def _tiles(planes: Array, known: Array | None, found: Diagnosis, side: int) -> tuple[Array, Array]:
     """The busiest tiles (C, N, side, side), and a smooth weight that is zero where they are clipped."""
-    from scipy import ndimage
-
     sound = np.ones(planes.shape[1:], bool) if known is None else known.copy()
     for plane in planes if found.clipped else ():
         sound &= plane < found.clipping[1]  # only noise is cut off at black
     windows = busiest(planes, side, _TILES, sound)
-    spoilt = ndimage.maximum_filter(np.array([~sound[window] for window in windows]), (1, 13, 13))
-    trust = 1 - ndimage.uniform_filter(
-        ndimage.uniform_filter(spoilt.astype(np.float32), (1, 7, 7)), (1, 7, 7)
-    )
+    trust = trust_in(np.array([sound[window] for window in windows]))
     return np.stack([planes[:, *window] for window in windows], axis=1), trust

@@ -27,10 +27,25 @@ class Fit(NamedTuple):
     parameters: Array
     valleys: Array  # how much a frequency tells of what fills them
 
+    @property
+    def filling(self) -> float:
+        """ε."""
+        return float(np.exp(self.parameters[-2]))
+
 
 def taper(shape: Shape) -> Array:
     """A window that fades to its rim, so that strong frequencies leak little into weak ones."""
     return np.outer(*(np.sin(np.pi * (np.arange(size) + 0.5) / size) for size in shape)) ** 1.5
+
+
+def trust_in(sound: Array) -> Array:
+    """A smooth weight for tiles (N, H, W) that is zero at and beside the pixels that are not ``sound``."""
+    if sound.all():
+        return np.ones(sound.shape, np.float32)
+    from scipy import ndimage
+
+    spoilt = ndimage.maximum_filter(~sound, (1, 13, 13)).astype(np.float32)
+    return np.asarray(1 - ndimage.uniform_filter(ndimage.uniform_filter(spoilt, (1, 7, 7)), (1, 7, 7)))
 
 
 class Spectrum:

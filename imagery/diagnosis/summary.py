@@ -5,15 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from imagery.diagnosis.findings import BRIGHTNESS, Diagnosis, Refit
+from imagery._runtime.psf import reach
+from imagery.diagnosis.findings import BRIGHTNESS, Diagnosis, FoundBlur, Refit
 
 LEFT_ALONE = "no noise that can be told from texture, so none is removed; give sigma to overrule that"
+_NOT_DEBLURRED = {
+    "sharp": "a picture that is already sharp, so it is not deblurred",
+    "unknown": "no blur that explains the picture, so it is not deblurred; give a kernel to overrule that",
+}
 
 
 def describe(found: Diagnosis, span: float) -> dict[str, Any]:
     """Only what was found has a key. ``summary`` is the line."""
     facts: dict[str, Any] = {}
     words = []
+    if found.blur:
+        facts["blur"], text = _blur(found.blur)
+        words.append(text)
     if found.impulses is not None:
         facts["impulses"] = float(found.impulses.mean())
         words.append(f"{_percent(facts['impulses'])} impulses")
@@ -46,6 +54,18 @@ def describe(found: Diagnosis, span: float) -> dict[str, Any]:
     if found.misfit:
         facts["misfit"] = found.misfit * span
     return facts | {"summary": ", ".join(words)} if words else facts
+
+
+def _blur(blur: FoundBlur) -> tuple[dict[str, Any], str]:
+    if blur.kernel is None:
+        return {"kind": blur.kind}, _NOT_DEBLURRED[blur.kind]
+    size, areas = max(map(reach, blur.kernels or [blur.kernel])), len(blur.kernels) or 1
+    text = (
+        f"{blur.kind} of {'up to ' * (areas > 1)}{size} pixels"
+        + f" that differs between {areas} areas" * (areas > 1)
+    )
+    facts = {"kind": blur.kind, "size": size, "confidence": blur.confidence, "areas": areas}
+    return facts, text + f" (confidence {min(blur.confidence, 0.99):.2f})"
 
 
 def _noise(found: Diagnosis, span: float) -> tuple[dict[str, Any], str]:

@@ -52,11 +52,15 @@ def flattest(roughness: Array, share: float) -> Array:
     return np.argpartition(roughness, count - 1)[:count]
 
 
-def busiest(planes: Array, side: int, count: int, known: Array | None = None) -> list[tuple[slice, slice]]:
-    """Of windows up to ``side`` pixels wide that overlap by half, those with the most contrast."""
+def busiest(
+    planes: Array, side: int, count: int, known: Array | None = None, *, apart: bool = False
+) -> list[tuple[slice, slice]]:
+    """Of windows up to ``side`` pixels wide that overlap by half, or lie ``apart``, those with most contrast."""
     shape = np.minimum(planes.shape[1:], side)
     starts = (
-        np.linspace(0, size - length, min(2 * size // length - 1, 16)).astype(int)
+        np.linspace(
+            0, size - length, min(round(size / length) if apart else 2 * size // length - 1, 16)
+        ).astype(int)
         for size, length in zip(planes.shape[1:], shape, strict=True)
     )
     windows = [(slice(y, y + shape[0]), slice(x, x + shape[1])) for y, x in product(*starts)]

@@ -2,3 +2,5 @@
 
 SHAPE_ARGUMENTS = {"gaussian": "SIGMA[,SIZE]", "motion": "LENGTH,ANGLE", "disk": "RADIUS", "box": "SIZE"}
 BLUR_FORMS = ", ".join([*map(":".join, SHAPE_ARGUMENTS.items()), "or an image, .npy or text file"])
+KERNEL_TEXT = (".txt", ".csv")
+KERNEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy", *KERNEL_TEXT)  # those that keep a faint tail

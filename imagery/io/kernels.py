@@ -8,13 +8,39 @@ from pathlib import Path
 import numpy as np
 
 from imagery._runtime import Array, as_float, normalised_kernel
+from imagery._runtime.psf import disk, sought, sought_size
 from imagery.errors import ImageryError, OptionError, require
-from imagery.io.blur_forms import BLUR_FORMS, SHAPE_ARGUMENTS
-from imagery.io.images.files import read_image
-from imagery.io.images.formats import SUFFIXES, sniff
+from imagery.io.atomic import atomic_path
+from imagery.io.blur_forms import BLUR_FORMS, KERNEL_TEXT, SHAPE_ARGUMENTS
+from imagery.io.images.files import read_image, write_pages
+from imagery.io.images.formats import SUFFIXES, format_for, sniff
+from imagery.io.images.picture import Picture
 from imagery.io.tables import read_table
 
 _LARGEST_SIDE = 1001
+
+
+def kernel_or_auto(blur: str) -> Array | str:
+    """What the tasks take as their ``kernel``. A file may be called ``auto`` too."""
+    if sought(blur) and not os.path.isfile(blur):  # noqa: PTH113 (never raises)
+        sought_size(blur)
+        return blur
+    return read_kernel(blur)
+
+
+def write_kernel(path: Path, kernel: Array, *, overwrite: bool) -> None:
+    """As text, as floats in a ``.npy`` or TIFF file, or as a picture whose peak is white."""
+    if path.suffix.lower() in KERNEL_TEXT:
+        with atomic_path(path, overwrite=overwrite) as partial:
+            np.savetxt(partial, kernel, "%.8g", "," if path.suffix.lower() == ".csv" else " ")
+    else:
+        exact = path.suffix.lower() != ".png"
+        pixels = (
+            kernel.astype(np.float32)
+            if exact
+            else np.rint(kernel.clip(0) / kernel.max() * 65535).astype(np.uint16)
+        )
+        write_pages(path, [Picture(pixels)], format=format_for(path), overwrite=overwrite)
 
 
 def read_kernel(blur: str) -> Array:
@@ -52,17 +78,8 @@ def _motion(length: float, angle: float) -> Array:
 
 
 def _disk(radius: float) -> Array:
-    """Each pixel's share of the disk: exact down the columns, by the midpoint rule across them."""
-    offsets = _offsets(2 * math.ceil(min(radius, _LARGEST_SIDE) - 0.5) + 1)
-    radius = max(radius, 0.5)
-    area = np.zeros((len(offsets), len(offsets)))
-    for shift in (np.arange(32) + 0.5) / 32 - 0.5:
-        half_chord = np.sqrt(np.maximum(radius**2 - (offsets + shift) ** 2, 0))
-        inside = np.minimum(offsets[:, None] + 0.5, half_chord) - np.maximum(
-            offsets[:, None] - 0.5, -half_chord
-        )
-        area += np.maximum(inside, 0)
-    return np.asarray(area + area.T)
+    _offsets(2 * math.ceil(min(radius, _LARGEST_SIDE) - 0.5) + 1)  # refuses one that is too large
+    return disk(radius)
 
 
 def _box(size: float) -> Array:

@@ -1,6 +1,7 @@
 """Denoising, deblurring and inpainting."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +82,7 @@ def denoise(
 
 def deblur(
     image: ArrayLike,
-    kernel: ArrayLike,
+    kernel: ArrayLike | None = "auto",
     *,
     weight: float | None = None,
     prior: str = "tv",
@@ -100,21 +101,22 @@ def deblur(
     max_iter: int | None = None,
     progress: Progress | None = None,
 ) -> Restored:
-    """Undo a known blur. By default this solves ``min weight·TV(x) + ½‖Kx − image‖²``.
+    """Undo a blur. By default this solves ``min weight·TV(x) + ½‖Kx − image‖²``.
 
     Parameters
     ----------
     kernel
         The point-spread function. It is applied by convolution, centred on index ``size // 2`` and
-        normalised to sum 1.
+        normalised to sum 1. ``"auto"`` or None estimates it, and ``"auto:31"`` one of up to 31 pixels. A picture
+        that is sharp, or that no kernel explains, comes back unchanged.
     border
         ``"free"`` assumes nothing about the scene beyond the frame. ``"periodic"`` wraps it around.
     linear, nonnegative, fit_kernel
         Whether the blur acted on light that was gamma-encoded afterwards; whether the result has a floor, at
         zero or at a dark ground; and whether the kernel's offset, centre, size and angle may be corrected.
-        None finds out, unless ``weight`` is given.
+        None finds out, unless ``weight`` is given. ``fit_kernel=True`` takes the kernel as a first guess.
 
-    The other parameters and the result are those of `denoise`.
+    The other parameters and the result are those of `denoise`. The result's ``.kernel`` is the one undone.
 
     Examples
     --------
@@ -122,8 +124,9 @@ def deblur(
     >>> imagery.deblur(skimage.data.camera()[:64, :64], np.ones((3, 3))).image.shape
     (64, 64)
     """
-    pixels, kernel = as_image(image), real_array(kernel, "the kernel")  # refuses None, which means no blur
-    return restore(pixels, None, _checked(pixels, Options.among(locals())), progress)
+    pixels, kernel = as_image(image), "auto" if kernel is None else kernel
+    options = replace(Options.among(locals()), only_deblurs=True)
+    return restore(pixels, None, _checked(pixels, options), progress)
 
 
 def inpaint(

@@ -23,6 +23,7 @@ class Options:
     solver: Any = "auto"
     tol: float | None = None
     max_iter: int | None = None
+    only_deblurs: bool = False  # so without a blur there is nothing to do
 
     @classmethod
     def among(cls, values: dict[str, Any]) -> "Options":

@@ -1,12 +1,14 @@
 """The way from an array to a restored one."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from imagery._runtime import Array, Progress, as_float, normalised_kernel, real_array
-from imagery.diagnosis.findings import Diagnosis, Overrules
+from imagery._runtime.psf import sought, sought_size
+from imagery.diagnosis.findings import Diagnosis, FoundBlur, Overrules
 from imagery.diagnosis.summary import describe
 from imagery.errors import require
 from imagery.problems.observation import EXACT, Observation
@@ -22,10 +24,11 @@ from imagery.solvers.report import Report
 
 @dataclass(frozen=True, eq=False)
 class Restored:
-    """A restored ``image``, which ``np.asarray(result)`` also gives."""
+    """A restored ``image``, which ``np.asarray(result)`` also gives, and the ``kernel`` that was undone."""
 
     image: Array
     report: Report
+    kernel: Array | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.image, dtype=dtype) if copy else np.asarray(self.image, dtype=dtype)
@@ -36,8 +39,9 @@ def restore(
 ) -> Restored:
     """Restore an image from its ``known`` pixels. Any channels follow its ``axes`` spatial axes."""
     prior, noise = look_up(options)
+    began, (options, blur) = time.perf_counter(), _with_kernel(image, known, options)
     task, units = pose(image, known, options, noise, axes)
-    task = diagnosed(task, prior, noise)
+    task = diagnosed(replace(task, found=replace(task.found, blur=blur)), prior, noise)
     planes, solver, found = noise.remove(task, prior, progress), task.solver, task.found
     del task  # frees the observed planes
     result = units.image(planes)
@@ -49,7 +53,20 @@ def restore(
     )
     if progress is not None:
         progress(1.0)
-    return Restored(result, replace(report, diagnosis=describe(found, units.span)))
+    report = replace(report, diagnosis=describe(found, units.span), seconds=time.perf_counter() - began)
+    return Restored(result, report, np.ones((1, 1)) if blur and blur.kernel is None else found.kernel)
+
+
+def _with_kernel(image: Array, known: Array | None, options: Options) -> tuple[Options, FoundBlur | None]:
+    """Estimate the kernel, if it is sought. Where there is none, only what else was asked for is done."""
+    if not sought(options.kernel):
+        return options, None
+    from imagery.diagnosis.blind.search import find_blur
+
+    blur = find_blur(Observation(to_planes(image, known)[0], known), sought_size(options.kernel))
+    if blur.kernel is None and options.only_deblurs:
+        return Options(prior=options.prior, solver=options.solver, tol=options.tol), blur
+    return replace(options, kernel=blur.kernel), blur
 
 
 def look_up(options: Options) -> tuple[Prior, Noise]:

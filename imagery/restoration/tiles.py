@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -43,23 +43,40 @@ def in_tiles(
         return solve((slice(None),) * axes, progress)
     affordable = min(WORKING_MEMORY // _bytes_per_pixel(planes, solver, footprint), _TILE_PIXELS)
     side = max(int(affordable ** (1 / axes)), 8 * margin)
-    tiles = list(itertools.product(*(_cuts(size, side, margin) for size in planes.shape[1:])))
+    counts = [
+        1 if size <= side else math.ceil(size / (side - 2 * _overlap(margin))) for size in planes.shape[1:]
+    ]
+    solver.notes.append(
+        f"Solved in {math.prod(counts)} overlapping tiles to bound memory; the objective is the sum of the tiles'."
+    )
+    return blended(solve, planes, counts, margin, progress)
+
+
+def blended(
+    solve: Callable[[Window, Progress | None], Array],
+    planes: Array,
+    counts: Sequence[int],
+    margin: int,
+    progress: Progress | None,
+) -> Array:
+    """Call ``solve`` on a grid of ``counts`` overlapping tiles, row by row, and fade them into each other."""
+    sides = zip(planes.shape[1:], counts, strict=True)
+    tiles = list(itertools.product(*(_cuts(size, count, margin) for size, count in sides)))
     result = np.zeros_like(planes)
     for index, cuts in enumerate(tiles):
         window, fades = zip(*cuts, strict=True)
         tile = solve(window, part(progress, index / len(tiles), (index + 1) / len(tiles)))
         result[:, *window] += tile * reduce(np.multiply.outer, fades).astype(planes.dtype)
-    solver.notes.append(
-        f"Solved in {len(tiles)} overlapping tiles to bound memory; the objective is the sum of the tiles'."
-    )
     return result
 
 
-def _cuts(size: int, side: int, margin: int) -> list[tuple[slice, Array]]:
-    """Cover ``range(size)`` with slices of at most about ``side``, and weights that sum to 1 everywhere."""
-    reach = math.ceil(1.5 * margin)
-    count = 1 if size <= side else math.ceil(size / (side - 2 * reach))
-    seams = [size * k // count for k in range(count + 1)]
+def _overlap(margin: int) -> int:
+    return math.ceil(1.5 * margin)
+
+
+def _cuts(size: int, count: int, margin: int) -> list[tuple[slice, Array]]:
+    """Cover ``range(size)`` with ``count`` slices, and weights that sum to 1 everywhere."""
+    seams, reach = [size * k // count for k in range(count + 1)], _overlap(margin)
     cuts = []
     for low, high in itertools.pairwise(seams):
         position = np.arange(max(low - reach, 0), min(high + reach, size))

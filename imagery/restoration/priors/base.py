@@ -11,7 +11,7 @@ from imagery.problems.base import ImageModel
 from imagery.problems.observation import EXACT, Window
 from imagery.restoration import weights
 from imagery.restoration.task import Task
-from imagery.restoration.tiles import in_tiles
+from imagery.restoration.tiles import blended, in_tiles
 
 _WHOLE_IMAGE = 2**19  # pixels up to which filling does not look for the holes first, which costs an import
 
@@ -55,7 +55,7 @@ class Prior(ABC):
         """Restore planes of any size."""
         observed = task.observed
         if observed.fidelity is not EXACT and (weight := self.weighed(task)):
-            return self._in_tiles(task, weight, progress)
+            return self._by_area(task, weight, progress)
         if observed.known is None:
             return observed.data
         return self.fill(task.on(observed.data, observed.known, EXACT), ~observed.known, progress)
@@ -76,6 +76,20 @@ class Prior(ABC):
     def convex_fill(self, task: Task, planes: Array, missing: Array, progress: Progress | None) -> Array:
         piece = task.on(np.ascontiguousarray(planes, task.solver.dtype), ~missing, EXACT)
         return self._in_tiles(piece, 1.0, progress).astype(planes.dtype, copy=False)
+
+    def _by_area(self, task: Task, weight: float, progress: Progress | None) -> Array:
+        """Give each area its own kernel, if the blur varies."""
+        if not (blur := task.found.blur) or not blur.kernels:
+            return self._in_tiles(task, weight, progress)
+        kernels = iter(blur.kernels)
+
+        def solve(window: Window, progress: Progress | None) -> Array:
+            found = replace(task.found, kernel=next(kernels))
+            area = replace(task, observed=task.observed.cropped(window), found=found, periodic=False)
+            return self._in_tiles(area, weight, progress)
+
+        margin = max(32, *(max(kernel.shape) for kernel in blur.kernels))
+        return blended(solve, task.observed.data, blur.grid, margin, progress)
 
     def _in_tiles(self, task: Task, weight: float, progress: Progress | None) -> Array:
         whole = task.observed

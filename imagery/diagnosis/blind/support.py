@@ -1,0 +1,52 @@
+"""The shape of an estimated kernel: what belongs to it, where its centre is, and how it grows."""
+
+import numpy as np
+from scipy import ndimage
+
+from imagery._runtime import Array
+
+_FAINT = 0.02  # of the peak: more removes more haze, and the fast parts of a shake
+_SPECK = 0.07  # of the whole: more removes larger false islands, and the far end of a broken path
+_THINNER = 0.45  # more keeps a photograph's own softness, and less sharpens it, with halos
+
+
+def pruned(kernel: Array, *, gently: bool) -> Array:
+    """Without its haze and its specks, and with sum 1. ``gently`` halves what counts as such."""
+    labels, _ = ndimage.label(kernel > _FAINT / (1 + gently) * kernel.max(), np.ones((3, 3)))
+    masses = np.bincount(labels.ravel(), kernel.ravel())
+    masses[0] = 0
+    kept = kernel * (masses >= min(_SPECK / (1 + gently) * masses.sum(), masses.max()))[labels]
+    return np.asarray(kept / kept.sum())
+
+
+def thinned(kernel: Array) -> Array:
+    """Without the softness of the scene's own edges, which the estimate has taken for blur."""
+    softer = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
+    return pruned(np.maximum(kernel + _THINNER * (kernel - softer), 0), gently=True)
+
+
+def framed(kernel: Array, margin: int, radius: int) -> Array:
+    """Centred on its centroid, with a ``margin`` around its weight, within a ``radius``."""
+    centre = np.rint(ndimage.center_of_mass(kernel)).astype(int)
+    radii = [
+        min(np.abs(at - middle).max() + margin, radius)
+        for at, middle in zip(kernel.nonzero(), centre, strict=True)
+    ]
+    rim = max(radii)
+    part = np.pad(kernel, rim)[*map(slice, centre + rim - radii, centre + rim + radii + 1)]
+    return part / part.sum() if part.any() else np.ones((1, 1), kernel.dtype)
+
+
+def zoomed(kernel: Array, factor: float) -> Array:
+    """``factor`` times as large, with the centroid exactly in the middle."""
+    radii = np.ceil(np.array(kernel.shape) // 2 * factor).astype(int)
+    offset = np.array(ndimage.center_of_mass(kernel)) - radii / factor
+    source = ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")
+    moved = ndimage.affine_transform(source, [1 / factor] * 2, offset, 2 * radii + 1, order=1)
+    return moved / moved.sum() if moved.any() else np.ones((1, 1), kernel.dtype)
+
+
+def spreads(kernel: Array) -> Array:
+    """Its standard deviations across and along its longest direction."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True)).clip(0))

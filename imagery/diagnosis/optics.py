@@ -66,7 +66,9 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     gain = max(best.spectrum.fit(best.kernel, exact=True).cost - best.fit.cost, 0)
     misfit = best.fit.misfit * gain / (gain + _CHANCE / min(planes[0].size, trust.sum() / 3))
     hidden = max(found.misfit, _beyond(_HIDDEN * best.fit.sigma * len(planes) ** 0.5, found))
-    misfit = math.hypot((_MISFIT_FOUND if found.blur else _MISFIT) * misfit * fitting, hidden)
+    # The valleys of a long kernel lie where the scene is stronger, and its ripples are wider.
+    share = _MISFIT_FOUND * max(reach(kernel) / 20, 1) if found.blur else _MISFIT
+    misfit = math.hypot(share * misfit * fitting, hidden)
     return replace(found, kernel=best.kernel, refit=best.refit, misfit=misfit, linear=linear)
 
 

@@ -19,9 +19,12 @@ _RIM = 0.3  # of the kernel's radius, how far from unknown pixels edges begin to
 
 
 class Sight:
-    """Gray ``windows`` (N, H, W) of a picture at one scale, for kernels up to ``reach`` pixels wide."""
+    """Gray ``windows`` (N, H, W) of a picture at one scale, for kernels up to ``reach`` pixels wide.
 
-    def __init__(self, windows: Array, known: Array, reach: int) -> None:
+    Unless it is ``bold``, only broad edges tell of the kernel.
+    """
+
+    def __init__(self, windows: Array, known: Array, reach: int, bold: bool = False) -> None:
         self.shape = shape = tuple(fast_size(size + reach + 4) for size in windows.shape[1:])
         self.data = _wrapped(windows, shape)
         self.known = np.pad(known, [(0, more) for more in np.subtract(self.data.shape, known.shape)])
@@ -30,7 +33,7 @@ class Sight:
         self.gradient = (np.exp(2j * np.pi * np.array([down, across])) - 1).astype(np.complex64)[:, None]
         self.laplacian = np.sum(np.abs(self.gradient) ** 2, axis=0)
         inside = ndimage.minimum_filter(self.known, (1, *[2 * int(_RIM * reach / 2) + 3] * 2), mode="wrap")
-        self.telling = inside & _broad(self.data, self.known)
+        self.telling = inside if bold else inside & _broad(self.data, self.known)
 
     def edges(self, kernel: Array, price: float) -> Array:
         """The step in ``x``, by half-quadratic splitting with λ = ``price``. Return ``∇x`` (2, N, H, W)."""
@@ -51,10 +54,11 @@ class Sight:
         )
         return edges
 
-    def kernel(self, edges: Array, start: Array) -> Array:
+    def kernel(self, edges: Array, start: Array, ridge: float) -> Array:
         """The step in ``k``: least squares on the gradients, by accelerated projected descent.
 
         Only the `telling` edges have a say. The others are taken as blurred by the kernel at the ``start``.
+        The ``ridge`` spreads its weight, which keeps it from shrinking to a point.
         """
         chosen = fft.rfft2(edges * self.telling)
         target = self.gradient * self.spectrum - _transfer(start, self.shape) * fft.rfft2(
@@ -66,7 +70,7 @@ class Sight:
         if not gram.max() > 0:
             return start
         shape = tuple(map(fast_size, gram.shape))
-        gains = _transfer(gram, shape).real
+        gains = _transfer(gram, shape).real + ridge * gram.max()
         kernel = ahead = start
         for iteration in range(_ITERATIONS):
             slope = fft.irfft2(gains * fft.rfft2(ahead, shape), shape)[*map(slice, start.shape)] - matches

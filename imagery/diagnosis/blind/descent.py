@@ -1,6 +1,7 @@
 """From a small copy of the picture, where any blur is slight, to the picture itself."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -13,18 +14,22 @@ from imagery.diagnosis.windows import busiest
 
 STEP = math.sqrt(2)
 _LEVELS = 9  # each lets the blur be √2 times as long
+_ROUNDS = 8  # in a level: more let a kernel find its shape, and take longer
 _MARGIN = 4  # pixels by which a kernel may grow in a level: more finds lost ends, and lets haze spread
-_FINE_PRICE = 6e-4  # λ at full size: higher keeps fewer edges, which is safer and less exact
 _OVER_NOISE = 4.0  # the least λ, over the noise's variance
 _PIXELS, _WINDOWS = 560**2, 4  # the most that is looked at in a level: more is steadier, and slower
 
 
 class Start(NamedTuple):
-    """The shorter ``side`` of the smallest copy, λ there, and the ``rounds`` of each level."""
+    """The shorter ``side`` of the smallest copy, and λ there and at full size.
+
+    A higher λ keeps fewer edges, which is safer and less exact. With a ``ridge``, all edges have a say.
+    """
 
     side: int
-    price: float
-    rounds: int
+    coarse_price: float
+    fine_price: float
+    ridge: float = 0.0
 
 
 class Pyramid:
@@ -37,6 +42,15 @@ class Pyramid:
     def __getitem__(self, window: tuple[slice, ...]) -> "Pyramid":
         return Pyramid(np.ascontiguousarray(self.gray[window]), self.known[window], self.sigma)
 
+    @cached_property
+    def steepness(self) -> float:
+        """The step a pixel that its steepest edges reach, in the direction in which that is least."""
+        inside = cv2.erode(self.known.view(np.uint8), np.ones((5, 5), np.uint8))
+        slopes = np.array([cv2.Sobel(self.gray, -1, *order, scale=1 / 8) * inside for order in ((1, 0), (0, 1))])
+        steep, turns = slopes[:, np.abs(slopes).max(axis=0) > 0.1], np.arange(8) * np.pi / 8
+        along = np.abs(np.c_[np.cos(turns), np.sin(turns)] @ np.pad(steep, [(0, 0), (0, 40)]))
+        return float(np.partition(along, -40)[:, -40].min())
+
     def level(self, level: int) -> tuple[Array, Array]:
         """The picture at the scale ``STEP⁻ˡᵉᵛᵉˡ``, and the share of each pixel that is known."""
         if level not in self._levels:
@@ -45,14 +59,14 @@ class Pyramid:
             self._levels[level] = gray, known
         return self._levels[level]
 
-    def sight(self, level: int, reach: int) -> Sight:
+    def sight(self, level: int, reach: int, bold: bool) -> Sight:
         """The whole of a small level, or the busiest windows of a large one."""
         gray, share = self.level(level)
         known, side = share > 0.6, max(math.isqrt(_PIXELS // _WINDOWS), 4 * reach)
         whole = gray.size <= _WINDOWS * side**2
         windows = [np.s_[:, :]] if whole else busiest(gray[None], side, _WINDOWS, known, apart=True)
         tiles, known = (np.array([plane[window] for window in windows]) for plane in (gray, known))
-        return Sight(tiles, known, reach)
+        return Sight(tiles, known, reach, bold)
 
 
 def descend(pyramid: Pyramid, start: Start, size: int | None = None) -> Array:
@@ -62,21 +76,21 @@ def descend(pyramid: Pyramid, start: Start, size: int | None = None) -> Array:
     bell = np.exp(-(np.arange(-3, 4, dtype=np.float32) ** 2) / 0.72)
     kernel = np.outer(bell, bell) / bell.sum() ** 2
     for level in range(top, -1, -1):
-        price = _FINE_PRICE * (start.price / _FINE_PRICE) ** (level / max(top, 1))
-        prices = price * (np.geomspace(1.15, 1 / 1.15, start.rounds) if level else np.geomspace(1, 1 / 3, 6))
+        price = start.fine_price * (start.coarse_price / start.fine_price) ** (level / max(top, 1))
+        prices = price * (np.geomspace(1.15, 1 / 1.15, _ROUNDS) if level else np.geomspace(1, 1 / 3, 6))
         radius = max(kernel.shape) if size is None else math.ceil(size // 2 / STEP**level)
-        kernel = _improved(pyramid, level, kernel, prices, radius)
+        kernel = _improved(pyramid, level, kernel, prices, radius, start.ridge)
         kernel = zoomed(kernel, STEP) if level else kernel
     return framed(thinned(kernel), 0, radius)
 
 
-def _improved(pyramid: Pyramid, level: int, kernel: Array, prices: Array, radius: int) -> Array:
+def _improved(pyramid: Pyramid, level: int, kernel: Array, prices: Array, radius: int, ridge: float) -> Array:
     """Alternate the two steps in one level. The frame stays that of the first kernel, or haze would grow."""
     radius = min(radius, max(kernel.shape) // 2, min(pyramid.level(level)[0].shape) // 5)
-    sight = pyramid.sight(level, 2 * radius + 1)
+    sight = pyramid.sight(level, 2 * radius + 1, bold=ridge > 0)
     for price in np.maximum(prices, _OVER_NOISE * pyramid.sigma**2 / 2**level).tolist():
         kernel = framed(kernel, _MARGIN, radius)
-        kernel = pruned(sight.kernel(sight.edges(kernel, price), kernel), gently=level == 0)
+        kernel = pruned(sight.kernel(sight.edges(kernel, price), kernel, ridge if level else ridge / 3), gently=level == 0)
     return framed(kernel, _MARGIN, radius)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery._runtime.psf import disk, reach
 from imagery.diagnosis.blind.descent import Pyramid
-from imagery.diagnosis.blind.support import spreads
+from imagery.diagnosis.blind.support import coherence, framed, spreads
 from imagery.diagnosis.spectrum import Fit, Spectrum, trust_in
 from imagery.diagnosis.windows import busiest
 
@@ -19,8 +19,10 @@ NO_BLUR = np.ones((1, 1))
 _TILES, _LEAST_SIDE = 24, 97
 # The gain in likelihood over no blur that counts half. Lower deblurs harder pictures, and some sharp ones.
 _EVEN, _EVEN_SHARE = 0.022, 0.1
-_SURE, _FILLED = 0.85, 0.007  # below this confidence, or with fuller valleys, another try may do better
+_STEEP = 0.17  # a picture with steeper edges in every direction is likely sharp, and needs more evidence
+_SURE, _FILLED = 0.88, 0.007  # below this confidence, or with fuller valleys, another try may do better
 _PEAK = 0.2  # a kernel with this much in one pixel, and little evidence, is the look of a sharp picture
+_ECHOES = 1.3  # the most that the edges may cost under a kernel, over their cost without
 _SIMPLER = 0.012  # in likelihood, what a disk gets for having one parameter
 
 
@@ -38,7 +40,7 @@ class Candidate(NamedTuple):
 
     @property
     def sure(self) -> bool:
-        return self.confidence > _SURE and self.fit.filling < _FILLED
+        return self.confidence > _SURE and self.fit.filling < _FILLED and coherence(self.kernel) > 0.95
 
     @property
     def sharp(self) -> bool:
@@ -55,7 +57,8 @@ class Judge:
     """Of kernels about as large as ``kernel``, in the busiest tiles of a picture, or in its ``crispest`` few."""
 
     def __init__(self, picture: Pyramid, kernel: Array, *, crispest: bool = False) -> None:
-        gray, side = picture.gray, max(_LEAST_SIDE, 3 * reach(kernel) + 1)
+        gray, self.picture = picture.gray, picture
+        side = max(_LEAST_SIDE, min(3 * reach(kernel) + 1, min(gray.shape) // 2))
         detail = np.diff(gray, 3, axis=0)[:, 3:] + np.diff(gray, 3, axis=1)[3:] if crispest else gray
         windows = busiest(detail[None], side, 4 if crispest else _TILES, picture.known)
         tiles, known = (np.array([plane[window] for window in windows]) for plane in (gray, picture.known))
@@ -63,18 +66,56 @@ class Judge:
         self.spectrum = Spectrum(tiles, trust if trust.mean() > 0.2 else np.ones_like(trust))
         self.unblurred = self.spectrum.fit(NO_BLUR).cost
 
-    def __call__(self, kernel: Array, near: Fit | None = None) -> Candidate:
+    def suits(self, kernel: Array) -> bool:
+        """Whether its tiles are large enough for another kernel, or as large as they can be."""
+        return min(2.5 * reach(kernel), min(self.picture.gray.shape) // 2 - 1) <= min(self.spectrum.shape)
+
+    def __call__(self, kernel: Array, near: Fit | None = None, *, credit: float = 1.0) -> Candidate:
+        """The ``credit`` of a kernel for which there is other evidence multiplies its gain."""
+        if max(kernel.shape) > min(self.spectrum.shape):
+            kernel = framed(kernel, 0, min(self.spectrum.shape) // 2 - 1)
         fit = self.spectrum.fit(kernel, near)
-        gain = self.unblurred - fit.cost
-        odds = (max(gain, 0) / max(_EVEN, _EVEN_SHARE * self.unblurred)) ** 2
+        gain = credit * coherence(kernel) ** 2 * (self.unblurred - fit.cost)
+        doubt = max(self.picture.steepness / _STEEP, 1) ** 2 if credit == 1 else 1
+        odds = (max(gain, 0) / max(_EVEN * doubt, _EVEN_SHARE * self.unblurred)) ** 2
         return Candidate(kernel, gain, odds / (1 + odds), fit)
+
+    def checked(self, found: Candidate) -> Candidate:
+        """A scene's own pattern has valleys too. Undoing it gives echoes, and so more edges and not fewer."""
+        if found.sure or not found.credible:
+            return found
+        energies = []
+        for kernel in (found.kernel, NO_BLUR):
+            sight = self.picture.sight(0, max(found.kernel.shape), bold=True)
+            for _ in range(2):
+                sight.edges(kernel, 2e-3)
+            energies.append(sight.energy)
+        return found if energies[0] < _ECHOES * energies[1] else found._replace(gain=0.0, confidence=0.0)
+
+    def best_disk(self, radii: Array, near: Fit | None = None) -> tuple[float, Candidate]:
+        """The radius, among ``radii`` or between them."""
+        for _ in range(2):
+            tried = {radius: self(disk(radius), near) for radius in radii.tolist()}
+            best = max(tried, key=lambda radius: tried[radius].gain)
+            radii = best * np.geomspace(0.97, 1.03, 5)
+        return best, tried[best]
 
     def simplified(self, found: Candidate) -> Candidate:
         """The best disk of about its size, if that explains the picture as well."""
         if not found.defocus or found.kernel.max() > _PEAK:
             return found
         radius = math.sqrt(2) * math.hypot(*spreads(found.kernel))
-        for factors in (np.geomspace(0.7, 1.2, 10), np.geomspace(0.97, 1.03, 5)):
-            tried = {each: self(disk(each), found.fit) for each in (radius * factors).tolist()}
-            radius = max(tried, key=lambda each: tried[each].gain)
-        return tried[radius] if tried[radius].gain + _SIMPLER > found.gain else found
+        _, round_ = self.best_disk(radius * np.geomspace(0.7, 1.2, 10), found.fit)
+        return round_ if round_.gain + _SIMPLER > found.gain else found
+
+
+def any_disk(picture: Pyramid) -> Candidate:
+    """The disk of any size that explains the picture best. A wide one is judged in a smaller copy."""
+    found = []
+    for level in range(0, 8, 2):
+        gray, share = picture.level(level)
+        if min(gray.shape) >= _LEAST_SIDE or level == 0:
+            judge = Judge(Pyramid(gray, share > 0.6, 0.0), NO_BLUR)
+            radius, round_ = judge.best_disk(np.geomspace(3.5, 7, 11), judge.spectrum.fit(disk(5)))
+            found.append(round_._replace(kernel=disk(radius * 2 ** (level // 2))))
+    return max(found, key=lambda each: each.gain)

@@ -1,22 +1,28 @@
 """Estimate, judge, and try again: from other starts, and area by area."""
 
 import math
+from collections.abc import Iterable, Iterator
 from itertools import pairwise, product
 
+import cv2
 import numpy as np
 
 from imagery._runtime import Array, run_bands
 from imagery._runtime.psf import reach
 from imagery.diagnosis.blind.descent import Pyramid, Start, descend
-from imagery.diagnosis.blind.evidence import NO_BLUR, Candidate, Judge
+from imagery.diagnosis.blind.evidence import NO_BLUR, Candidate, Judge, any_disk
+from imagery.diagnosis.blind.streaks import find_streak, traced
 from imagery.diagnosis.extremes import find_clipping
 from imagery.diagnosis.findings import FoundBlur
 from imagery.diagnosis.hot_pixels import find_hot_pixels, without_hot_pixels
 from imagery.diagnosis.noise import estimate_sigma
 from imagery.problems.observation import Observation
 
-_STARTS = Start(26, 1.5e-2, 8), Start(56, 2e-2, 8), Start(17, 1e-2, 10)
+_STARTS = Start(26, 1.5e-2, 6e-4), Start(45, 1.5e-2, 3e-3, ridge=0.3), Start(56, 2e-2, 6e-4)
 _LEAST_SIDE = 64  # a smaller picture has too few edges and too coarse a spectrum
+_LONGEST, _DRAWN = 110, 1.6  # a streak's length, and the credit of a kernel that several lights have drawn
+_EVEN_A_LITTLE = 0.006  # in likelihood, what a streak has to gain as it is
+_SOFT = 0.1  # nothing is in focus if no edge is steeper
 _PAPER = 0.25  # if more than this share is white, that is the scene's colour and no clipping
 _AREA, _MOST_AREAS = 320, 4  # the least side of an area, and the most each way: smaller ones are less sure
 _BETTER = 0.02  # in likelihood, the lead that gives an area its own kernel
@@ -24,9 +30,15 @@ _BETTER = 0.02  # in likelihood, the lead that gives an area its own kernel
 
 def find_blur(observed: Observation, size: int | None = None) -> FoundBlur:
     """Find the blur of a picture, of up to ``size`` pixels if that is told."""
-    if min(observed.data.shape[1:]) < _LEAST_SIDE or (picture := _picture(observed)) is None:
+    if min(observed.data.shape[1:]) < _LEAST_SIDE:
         return FoundBlur("unknown")
-    whole = _best(picture, size, _STARTS)
+    gray, picture = _brightness(observed)
+    if picture is None:
+        return FoundBlur("unknown")
+    whole = _best(picture, _estimates(picture, size, gray))
+    if not (whole.sure or whole.sharp or whole.defocus):
+        round_ = any_disk(picture)
+        whole = round_ if round_.gain > whole.gain and reach(round_.kernel) <= (size or math.inf) else whole
     if whole.credible and whole.defocus and not _blurred_all_over(picture, whole):
         return FoundBlur("sharp")
     if varying := _by_area(picture, whole, size):
@@ -36,41 +48,53 @@ def find_blur(observed: Observation, size: int | None = None) -> FoundBlur:
     return FoundBlur("defocus" if whole.defocus else "shake", whole.confidence, whole.kernel)
 
 
-def _picture(observed: Observation) -> Pyramid | None:
-    """Its brightness, in which clipped lights are unknown. None if it is blank."""
+def _brightness(observed: Observation) -> tuple[Array, Pyramid | None]:
+    """With the clipped lights, and without them, since no kernel explains those. None if that is blank."""
     planes = observed.first_guess
     if hot := find_hot_pixels(planes, observed.known, False):
         planes = without_hot_pixels(planes, hot)
-    known = np.ones(planes.shape[1:], bool) if observed.known is None else observed.known
-    (_, white), _ = find_clipping(planes, observed.known, 0.005, False)
-    if (lights := planes.max(axis=0) >= white).mean() < _PAPER:
-        known = known & ~lights
-    gray = planes.mean(axis=0, dtype=np.float32)
+    gray = whole = planes.mean(axis=0, dtype=np.float32)
+    known = np.ones(gray.shape, bool) if observed.known is None else observed.known
+    (_, white), _ = find_clipping(planes, observed.known, 0.02, False)
+    if 0 < (lights := planes.max(axis=0) >= white).mean() < _PAPER:
+        known = known & (cv2.dilate(lights.view(np.uint8), np.ones((7, 7), np.uint8)) == 0)
+        gray = Observation(gray[None], known).first_guess[0] if known.any() else gray
     some = gray[known][:: 1 + gray.size // 2**16]
     low, high = np.quantile(some, [0.002, 0.998]).tolist() if some.size else (0, 0)
     if high == low:
-        return None
+        return whole, None
     gray = (gray - low) / (high - low)
-    return Pyramid(gray, known, estimate_sigma(gray[None], observed.known))
+    return whole, Pyramid(gray, known, estimate_sigma(gray[None], known))
 
 
-def _best(picture: Pyramid, size: int | None, starts: tuple[Start, ...]) -> Candidate:
-    """Try one start after another, until the picture is clearly explained or clearly sharp."""
-    best = None
-    for start in starts:
-        kernel = descend(picture, start, size)
-        judge = Judge(picture, kernel if best is None else max(kernel, best.kernel, key=reach))
-        found = judge.simplified(judge(kernel))
-        best = found if best is None else max(found, judge(best.kernel), key=lambda each: each.gain)
-        if best.sure or best.sharp:
+def _estimates(picture: Pyramid, size: int | None, lit: Array) -> Iterator[tuple[Array, float]]:
+    """Kernels with their credit, the likeliest first."""
+    yield descend(picture, _STARTS[0], size), 1.0
+    streak = find_streak(lit, size or _LONGEST)
+    if streak is not None and Judge(picture, streak)(streak).gain > _EVEN_A_LITTLE:  # a word is no streak
+        yield traced(picture, streak), _DRAWN
+    for start in _STARTS[1:]:
+        yield descend(picture, start, size), 1.0
+
+
+def _best(picture: Pyramid, estimates: Iterable[tuple[Array, float]]) -> Candidate:
+    """Try one after another, until the picture is clearly explained or clearly sharp."""
+    tried: list[Candidate] = []
+    judge = None
+    for kernel, credit in estimates:
+        if judge is None or not judge.suits(kernel):
+            judge = Judge(picture, kernel)
+        tried.append(judge.checked(judge.simplified(judge(kernel, credit=credit))))
+        if tried[-1].sure or (len(tried) > 1 and tried[0].sharp and tried[-1].sharp):
             break
-    assert best is not None
-    return best
+    best = max(tried, key=lambda each: each.gain)
+    return best if best.credible else tried[0]
 
 
 def _blurred_all_over(picture: Pyramid, found: Candidate) -> bool:
     """A subject in focus has the finest detail, and none of the kernel's valleys."""
-    return Judge(picture, found.kernel, crispest=True)(found.kernel).gain > 0.2 * found.gain
+    crisp = Judge(picture, found.kernel, crispest=True)(found.kernel)
+    return crisp.gain > 0.2 * found.gain or picture.steepness < _SOFT
 
 
 def _by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur | None:
@@ -103,9 +127,13 @@ def _by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur 
 def _in_area(area: Pyramid, whole: Candidate, size: int | None) -> Candidate:
     """The ``whole`` picture's kernel, unless one of the area's own is clearly better."""
     if not whole.credible:
-        return _best(area, size, _STARTS[:1])
+        return _own(area, size)
     if (shared := Judge(area, whole.kernel)(whole.kernel)).sure:
         return shared
-    own = _best(area, size, _STARTS[:1])
+    own = _own(area, size)
     judge = Judge(area, max(own.kernel, whole.kernel, key=reach))
     return own if own.credible and judge(own.kernel).gain > judge(whole.kernel).gain + _BETTER else shared
+
+
+def _own(area: Pyramid, size: int | None) -> Candidate:
+    return _best(area, [(descend(area, _STARTS[0], size), 1.0)])

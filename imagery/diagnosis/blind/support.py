@@ -50,3 +50,9 @@ def spreads(kernel: Array) -> Array:
     """Its standard deviations across and along its longest direction."""
     places = np.indices(kernel.shape).reshape(2, -1)
     return np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True)).clip(0))
+
+
+def coherence(kernel: Array) -> float:
+    """The share of it that hangs together, as a camera's path does."""
+    labels, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, 2), np.ones((3, 3)))
+    return float(np.bincount(labels.ravel(), kernel.ravel()).max() / kernel.sum())

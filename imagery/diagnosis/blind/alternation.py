@@ -21,10 +21,12 @@ _RIM = 0.3  # of the kernel's radius, how far from unknown pixels edges begin to
 class Sight:
     """Gray ``windows`` (N, H, W) of a picture at one scale, for kernels up to ``reach`` pixels wide.
 
-    Unless it is ``bold``, only broad edges tell of the kernel.
+    Unless it is ``bold``, only broad edges tell of the kernel. If the value of the ``paper`` is given, each
+    pixel of ink costs as much as an edge, and none is brighter.
     """
 
-    def __init__(self, windows: Array, known: Array, reach: int, bold: bool = False) -> None:
+    def __init__(self, windows: Array, known: Array, reach: int, bold: bool, paper: float | None) -> None:
+        self.paper = paper
         self.shape = shape = tuple(fast_size(size + reach + 4) for size in windows.shape[1:])
         self.data = _wrapped(windows, shape)
         self.known = np.pad(known, [(0, more) for more in np.subtract(self.data.shape, known.shape)])
@@ -40,10 +42,13 @@ class Sight:
         blur = _transfer(kernel, self.shape)
         seen, passed = blur.conj() * self.spectrum, blur.real**2 + blur.imag**2
         edges, sources = np.empty((2, *self.data.shape), np.float32), np.empty_like(self.data)
+        prior = self.laplacian + (self.paper is not None)
         for threshold in _THRESHOLDS:
             _keep_edges(self.sharp, np.float32(threshold), edges[0], edges[1], sources)
+            if self.paper is not None:
+                sources += np.where(self.sharp < self.paper - threshold**0.5, self.sharp, self.paper)
             penalty = price / threshold
-            spectrum = (seen + penalty * fft.rfft2(sources)) * (1 / (passed + penalty * self.laplacian))
+            spectrum = (seen + penalty * fft.rfft2(sources)) * (1 / (passed + penalty * prior))
             self.sharp = fft.irfft2(spectrum, self.shape)
         _keep_edges(self.sharp, np.float32(threshold / 3), edges[0], edges[1], sources)
         predicted = fft.irfft2(spectrum * blur, self.shape)

@@ -16,7 +16,7 @@ STEP = math.sqrt(2)
 _LEVELS = 9  # each lets the blur be √2 times as long
 _ROUNDS = 8  # in a level: more let a kernel find its shape, and take longer
 _MARGIN = 4  # pixels by which a kernel may grow in a level: more finds lost ends, and lets haze spread
-_OVER_NOISE = 4.0  # the least λ, over the noise's variance
+_OVER_NOISE = 3.0  # the least λ, over the noise's variance
 _PIXELS, _WINDOWS = 560**2, 4  # the most that is looked at in a level: more is steadier, and slower
 
 
@@ -24,12 +24,15 @@ class Start(NamedTuple):
     """The shorter ``side`` of the smallest copy, and λ there and at full size.
 
     A higher λ keeps fewer edges, which is safer and less exact. With a ``ridge``, all edges have a say.
+    ``rigour`` is that of `pruned`. A document has the value of its ``paper``.
     """
 
     side: int
     coarse_price: float
     fine_price: float
     ridge: float = 0.0
+    rigour: float = 1.0
+    paper: float | None = None
 
 
 class Pyramid:
@@ -59,14 +62,14 @@ class Pyramid:
             self._levels[level] = gray, known
         return self._levels[level]
 
-    def sight(self, level: int, reach: int, bold: bool) -> Sight:
+    def sight(self, level: int, reach: int, bold: bool, paper: float | None = None) -> Sight:
         """The whole of a small level, or the busiest windows of a large one."""
         gray, share = self.level(level)
         known, side = share > 0.6, max(math.isqrt(_PIXELS // _WINDOWS), 4 * reach)
         whole = gray.size <= _WINDOWS * side**2
         windows = [np.s_[:, :]] if whole else busiest(gray[None], side, _WINDOWS, known, apart=True)
         tiles, known = (np.array([plane[window] for window in windows]) for plane in (gray, known))
-        return Sight(tiles, known, reach, bold)
+        return Sight(tiles, known, reach, bold, paper)
 
 
 def descend(pyramid: Pyramid, start: Start, size: int | None = None) -> Array:
@@ -79,18 +82,18 @@ def descend(pyramid: Pyramid, start: Start, size: int | None = None) -> Array:
         price = start.fine_price * (start.coarse_price / start.fine_price) ** (level / max(top, 1))
         prices = price * (np.geomspace(1.15, 1 / 1.15, _ROUNDS) if level else np.geomspace(1, 1 / 3, 6))
         radius = max(kernel.shape) if size is None else math.ceil(size // 2 / STEP**level)
-        kernel = _improved(pyramid, level, kernel, prices, radius, start.ridge)
+        kernel = _improved(pyramid, level, kernel, prices, radius, start)
         kernel = zoomed(kernel, STEP) if level else kernel
     return framed(thinned(kernel), 0, radius)
 
 
-def _improved(pyramid: Pyramid, level: int, kernel: Array, prices: Array, radius: int, ridge: float) -> Array:
+def _improved(pyramid: Pyramid, level: int, kernel: Array, prices: Array, radius: int, start: Start) -> Array:
     """Alternate the two steps in one level. The frame stays that of the first kernel, or haze would grow."""
     radius = min(radius, max(kernel.shape) // 2, min(pyramid.level(level)[0].shape) // 5)
-    sight = pyramid.sight(level, 2 * radius + 1, bold=ridge > 0)
+    sight = pyramid.sight(level, 2 * radius + 1, start.ridge > 0, start.paper)
     for price in np.maximum(prices, _OVER_NOISE * pyramid.sigma**2 / 2**level).tolist():
         kernel = framed(kernel, _MARGIN, radius)
-        kernel = pruned(sight.kernel(sight.edges(kernel, price), kernel, ridge if level else ridge / 3), gently=level == 0)
+        kernel = pruned(sight.kernel(sight.edges(kernel, price), kernel, start.ridge / (1 if level else 3)), start.rigour / (1 if level else 2))
     return framed(kernel, _MARGIN, radius)
 
 

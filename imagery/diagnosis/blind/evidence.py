@@ -11,7 +11,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery._runtime.psf import disk, reach
 from imagery.diagnosis.blind.descent import Pyramid
-from imagery.diagnosis.blind.support import coherence, framed, spreads
+from imagery.diagnosis.blind.support import coherence, framed, spreads, winding
 from imagery.diagnosis.spectrum import Fit, Spectrum, trust_in
 from imagery.diagnosis.windows import busiest
 
@@ -22,17 +22,22 @@ _EVEN, _EVEN_SHARE = 0.022, 0.1
 _STEEP = 0.17  # a picture with steeper edges in every direction is likely sharp, and needs more evidence
 _SURE, _FILLED = 0.88, 0.007  # below this confidence, or with fuller valleys, another try may do better
 _PEAK = 0.2  # a kernel with this much in one pixel, and little evidence, is the look of a sharp picture
+_HAZE = 6, 8.5  # the `winding` from which a kernel begins to lose its gain, and has lost it
 _ECHOES = 1.3  # the most that the edges may cost under a kernel, over their cost without
 _SIMPLER = 0.012  # in likelihood, what a disk gets for having one parameter
 
 
 class Candidate(NamedTuple):
-    """A ``kernel``, its ``gain`` in likelihood over no blur, and from that a ``confidence`` from 0 to 1."""
+    """A ``kernel``, its ``gain`` in likelihood over no blur, and from that a ``confidence`` from 0 to 1.
+
+    It is ``credited`` if there is other evidence for it too.
+    """
 
     kernel: Array
     gain: float
     confidence: float
     fit: Fit
+    credited: bool
 
     @property
     def credible(self) -> bool:
@@ -48,9 +53,17 @@ class Candidate(NamedTuple):
 
     @property
     def defocus(self) -> bool:
-        """Whether it is round and solid."""
+        return self._round(1.15)
+
+    @property
+    def blob(self) -> bool:
+        """Whether it may be defocus that holds in part of the picture only."""
+        return self._round(1.8)
+
+    def _round(self, hollow: float) -> bool:
+        """Whether it is about as long as wide, and no more ``hollow`` than this. A disk has 1."""
         narrow, wide = spreads(self.kernel)
-        return bool(wide < 1.6 * narrow and 4 * np.pi * narrow * wide * np.sum(self.kernel**2) < 1.15)
+        return bool(wide < 1.6 * narrow and 4 * np.pi * narrow * wide * np.sum(self.kernel**2) < hollow)
 
 
 class Judge:
@@ -75,14 +88,15 @@ class Judge:
         if max(kernel.shape) > min(self.spectrum.shape):
             kernel = framed(kernel, 0, min(self.spectrum.shape) // 2 - 1)
         fit = self.spectrum.fit(kernel, near)
-        gain = credit * coherence(kernel) ** 2 * (self.unblurred - fit.cost)
-        doubt = max(self.picture.steepness / _STEEP, 1) ** 2 if credit == 1 else 1
+        likely = credit if credit > 1 else coherence(kernel) ** 2 * np.interp(winding(kernel), _HAZE, (1, 0))
+        gain = float(likely * (self.unblurred - fit.cost))
+        doubt = max(self.picture.steepness / _STEEP / credit**2, 1) ** 2
         odds = (max(gain, 0) / max(_EVEN * doubt, _EVEN_SHARE * self.unblurred)) ** 2
-        return Candidate(kernel, gain, odds / (1 + odds), fit)
+        return Candidate(kernel, gain, odds / (1 + odds), fit, credit > 1)
 
     def checked(self, found: Candidate) -> Candidate:
         """A scene's own pattern has valleys too. Undoing it gives echoes, and so more edges and not fewer."""
-        if found.sure or not found.credible:
+        if found.sure or not found.credible or found.defocus:
             return found
         energies = []
         for kernel in (found.kernel, NO_BLUR):
@@ -102,7 +116,7 @@ class Judge:
 
     def simplified(self, found: Candidate) -> Candidate:
         """The best disk of about its size, if that explains the picture as well."""
-        if not found.defocus or found.kernel.max() > _PEAK:
+        if not found.blob or found.kernel.max() > _PEAK:
             return found
         radius = math.sqrt(2) * math.hypot(*spreads(found.kernel))
         _, round_ = self.best_disk(radius * np.geomspace(0.7, 1.2, 10), found.fit)

@@ -19,9 +19,14 @@ from imagery.diagnosis.noise import estimate_sigma
 from imagery.problems.observation import Observation
 
 _STARTS = Start(26, 1.5e-2, 6e-4), Start(45, 1.5e-2, 3e-3, ridge=0.3), Start(56, 2e-2, 6e-4)
+# Small print needs cheap edges. Its letters leave echoes in the kernel, which have to be pruned hard.
+_FOR_PRINT = Start(40, 8e-3, 6e-4, 0.05, rigour=5), Start(40, 2e-3, 6e-4, 0.05, rigour=4), _STARTS[0]
 _LEAST_SIDE = 64  # a smaller picture has too few edges and too coarse a spectrum
-_LONGEST, _DRAWN = 110, 1.6  # a streak's length, and the credit of a kernel that several lights have drawn
+_LONGEST = 110  # pixels of a streak
+_DRAWN = 1.6  # the credit of a kernel that several lights have drawn
 _EVEN_A_LITTLE = 0.006  # in likelihood, what a streak has to gain as it is
+_DISK = 0.9  # of another kernel's gain, what a disk needs, since it has no freedom to fit the scene
+_CRISP = 0.03  # something is in focus if it fills the valleys this far
 _SOFT = 0.1  # nothing is in focus if no edge is steeper
 _PAPER = 0.25  # if more than this share is white, that is the scene's colour and no clipping
 _AREA, _MOST_AREAS = 320, 4  # the least side of an area, and the most each way: smaller ones are less sure
@@ -36,12 +41,12 @@ def find_blur(observed: Observation, size: int | None = None) -> FoundBlur:
     if picture is None:
         return FoundBlur("unknown")
     whole = _best(picture, _estimates(picture, size, gray))
-    if not (whole.sure or whole.sharp or whole.defocus):
+    if not (whole.sure or whole.sharp) or _paper(picture):
         round_ = any_disk(picture)
-        whole = round_ if round_.gain > whole.gain and reach(round_.kernel) <= (size or math.inf) else whole
-    if whole.credible and whole.defocus and not _blurred_all_over(picture, whole):
+        whole = round_ if round_.gain > _DISK * whole.gain and reach(round_.kernel) <= (size or math.inf) else whole
+    if whole.credible and whole.blob and not _blurred_all_over(picture, whole):
         return FoundBlur("sharp")
-    if varying := _by_area(picture, whole, size):
+    if varying := None if whole.credited else _by_area(picture, whole, size):
         return varying
     if not whole.credible:
         return FoundBlur("sharp" if whole.sharp else "unknown")
@@ -69,12 +74,20 @@ def _brightness(observed: Observation) -> tuple[Array, Pyramid | None]:
 
 def _estimates(picture: Pyramid, size: int | None, lit: Array) -> Iterator[tuple[Array, float]]:
     """Kernels with their credit, the likeliest first."""
+    if (paper := _paper(picture)) is not None:
+        yield from ((descend(picture, start._replace(paper=paper), size), 1.0) for start in _FOR_PRINT)
     yield descend(picture, _STARTS[0], size), 1.0
     streak = find_streak(lit, size or _LONGEST)
     if streak is not None and Judge(picture, streak)(streak).gain > _EVEN_A_LITTLE:  # a word is no streak
         yield traced(picture, streak), _DRAWN
-    for start in _STARTS[1:]:
+    for start in _STARTS[1 if paper is None else 2 :]:  # the bold one takes the slant of strokes for blur
         yield descend(picture, start, size), 1.0
+
+
+def _paper(picture: Pyramid) -> float | None:
+    """Its value, if much of the picture is about as bright as any of it."""
+    some = picture.gray[::4, ::4]
+    return float(np.median(some[some > 0.8])) if np.mean(some > 0.8) > 0.4 else None
 
 
 def _best(picture: Pyramid, estimates: Iterable[tuple[Array, float]]) -> Candidate:
@@ -94,7 +107,7 @@ def _best(picture: Pyramid, estimates: Iterable[tuple[Array, float]]) -> Candida
 def _blurred_all_over(picture: Pyramid, found: Candidate) -> bool:
     """A subject in focus has the finest detail, and none of the kernel's valleys."""
     crisp = Judge(picture, found.kernel, crispest=True)(found.kernel)
-    return crisp.gain > 0.2 * found.gain or picture.steepness < _SOFT
+    return (crisp.gain > 0.2 * found.gain and crisp.fit.filling < _CRISP) or picture.steepness < _SOFT
 
 
 def _by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur | None:
@@ -112,14 +125,16 @@ def _by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur 
         return [_in_area(picture[window], whole, size) for window in windows[start:stop]]
 
     areas = [area for some in run_bands(band, len(windows)) for area in some]
-    shaken = [area for area in areas if area.credible and not area.defocus]
+    shaken = [area for area in areas if area.credible and not area.blob]
     if 2 * len(shaken) < len(areas) or all(area.kernel is whole.kernel for area in shaken):
         return None
     places = np.array(list(np.ndindex(*counts)))
     told = [index for index, area in enumerate(areas) if area.credible or (area.sharp and not whole.credible)]
     nearest = (areas[told[np.square(places[told] - place).sum(axis=1).argmin()]] for place in places)
     kernels: list[Array] = [area.kernel if area.credible else NO_BLUR for area in nearest]
-    main = max(told, key=lambda index: areas[index].confidence)
+    # The blur varies within an area too. The misfit of one that fits badly is allowed for in all.
+    by_misfit = sorted((index for index in told if areas[index].credible), key=lambda at: areas[at].fit.misfit)
+    main = by_misfit[3 * len(by_misfit) // 4]
     confidence = float(np.mean([area.confidence for area in shaken]))
     return FoundBlur("shake", confidence, kernels[main], (*counts,), (*kernels,), windows[main])
 

@@ -10,7 +10,7 @@ from imagery.diagnosis.blind.support import framed, pruned, spreads
 _WIDTH = 13  # pixels: a wider shape is a lamp or a window, and not a streak
 _BRIGHT = 0.22  # over the surroundings, of the range: lower finds fainter lights, and highlights on things
 _TRIED, _ALIKE, _FEWEST = 20, 0.72, 3  # the largest so many at each level, and how well how many must agree
-_RIDGE = 0.3
+_RIDGE = 0.3  # more keeps the kernel spread along the streak, and wider
 
 
 def find_streak(gray: Array, longest: int) -> Array | None:
@@ -22,17 +22,17 @@ def find_streak(gray: Array, longest: int) -> Array | None:
     if len(group) < _FEWEST:
         return None
     mean = np.mean(group, axis=0)
-    return framed(pruned(np.maximum(mean - 0.12 * mean.max(), 0), gently=False), 2, longest)
+    return framed(pruned(np.maximum(mean - 0.12 * mean.max(), 0), 1), 2, longest)
 
 
 def traced(picture: Pyramid, streak: Array) -> Array:
     """The kernel within a streak, which is wider by the light's own size, and flattened by clipping."""
     depth = cv2.distanceTransform((streak > 0.1 * streak.max()).view(np.uint8), cv2.DIST_L2, 3)
-    kernel, within = pruned(streak * depth**2, gently=True), cv2.dilate(streak, np.ones((3, 3))) > 0
+    kernel, within = pruned(streak * depth**2, 0.5), cv2.dilate(streak, np.ones((3, 3))) > 0
     sight = picture.sight(0, max(streak.shape), bold=True)
     for price in np.geomspace(4e-3, 6e-4, 8).tolist():
         found = sight.kernel(sight.edges(kernel, price), kernel, _RIDGE) * within
-        kernel = pruned(found, gently=True) if found.any() else kernel
+        kernel = pruned(found, 0.5) if found.any() else kernel
     return framed(kernel, 0, max(kernel.shape))
 
 

@@ -10,19 +10,19 @@ _SPECK = 0.07  # of the whole: more removes larger false islands, and the far en
 _THINNER = 0.45  # more keeps a photograph's own softness, and less sharpens it, with halos
 
 
-def pruned(kernel: Array, *, gently: bool) -> Array:
-    """Without its haze and its specks, and with sum 1. ``gently`` halves what counts as such."""
-    labels, _ = ndimage.label(kernel > _FAINT / (1 + gently) * kernel.max(), np.ones((3, 3)))
+def pruned(kernel: Array, rigour: float) -> Array:
+    """Without its haze and its specks, and with sum 1. ``rigour`` multiplies what counts as such."""
+    labels, _ = ndimage.label(kernel > rigour * _FAINT * kernel.max(), np.ones((3, 3)))
     masses = np.bincount(labels.ravel(), kernel.ravel())
     masses[0] = 0
-    kept = kernel * (masses >= min(_SPECK / (1 + gently) * masses.sum(), masses.max()))[labels]
+    kept = kernel * (masses >= min(rigour * _SPECK * masses.sum(), masses.max()))[labels]
     return np.asarray(kept / kept.sum())
 
 
 def thinned(kernel: Array) -> Array:
     """Without the softness of the scene's own edges, which the estimate has taken for blur."""
     softer = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
-    return pruned(np.maximum(kernel + _THINNER * (kernel - softer), 0), gently=True)
+    return pruned(np.maximum(kernel + _THINNER * (kernel - softer), 0), 0.5)
 
 
 def framed(kernel: Array, margin: int, radius: int) -> Array:
@@ -56,3 +56,11 @@ def coherence(kernel: Array) -> float:
     """The share of it that hangs together, as a camera's path does."""
     labels, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, 2), np.ones((3, 3)))
     return float(np.bincount(labels.ravel(), kernel.ravel()).max() / kernel.sum())
+
+
+def winding(kernel: Array) -> float:
+    """The outline of most of its weight, over its size: 2 for a line, 4 for a disk, and far more for haze."""
+    values = np.sort(kernel, axis=None)
+    heavy = np.pad(kernel >= values[np.searchsorted(values.cumsum(), 0.15 * values.sum())], 1)
+    outline = sum(np.count_nonzero(np.diff(heavy, axis=axis)) for axis in (0, 1))
+    return float(outline / max(np.ptp(places) + 1 for places in heavy.nonzero()))

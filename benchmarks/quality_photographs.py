@@ -210,37 +210,6 @@ def deblurring(data):
         table("Deblurring, TV", ["damage", *HEADER], rows)
 
 
-def aligned_psnr(truth, image):
-    """Without 15 pixels at each side, at the best bilinear shift of up to 5 pixels in quarter steps."""
-    inner = truth[15:-15, 15:-15]
-
-    def error(shift):
-        (top, left), (down, across) = np.divmod(shift, 1)
-        part = image[15 + int(top) :, 15 + int(left) :][: len(inner) + 1, : inner.shape[1] + 1]
-        part = part[:-1] * (1 - down) + part[1:] * down
-        return np.mean((part[:, :-1] * (1 - across) + part[:, 1:] * across - inner) ** 2)
-
-    steps = np.arange(-5, 5.1, 0.25)
-    return -10 * np.log10(min(error((down, across)) for down in steps for across in steps))
-
-
-def capture(path, index):
-    captures = np.load(path)
-    with tempfile.TemporaryDirectory() as folder:
-        blurred, kernel, result = (Path(folder, f"{name}.npy") for name in ("blurred", "kernel", "result"))
-        np.save(blurred, captures["blurred"][index])
-        np.save(kernel, captures[f"k{index + 1}"])
-        restored = np.load(command(f"deblur --blur {kernel}", blurred, result)).clip(0, 1)
-    return aligned_psnr(captures["sharp"][index], restored)
-
-
-def levin(data):
-    scores = each(partial(capture, data / "blurred" / "levin09.npz"), range(32))
-    table(
-        "Levin's captures with their true kernels, PSNR", ["mean", "worst"], [[scores.mean(), scores.min()]]
-    )
-
-
 if __name__ == "__main__":
-    parts = noise, faint_noise, jpeg, classic5, real_noise, confocal, deblurring, levin
+    parts = noise, faint_noise, jpeg, classic5, real_noise, confocal, deblurring
     run_parts(__doc__, {part.__name__: part for part in parts})

@@ -11,7 +11,7 @@ DEMO, SIDE, GAP = Path("imagery-demo"), 240, 4
 PAIRS = {
     "inpaint": ("samples/damaged.png", "inpainted.png"),
     "denoise": ("samples/noisy.png", "denoised.png"),
-    "deblur": ("samples/blurred.png", "deblurred.png"),
+    "deblur, blur unknown": ("samples/shaken.jpg", "deblurred.png"),
     "decompose": ("samples/coffee.png", "coffee_cartoon.png"),
 }
 

@@ -32,6 +32,8 @@ def main() -> None:
         "damaged_mask": mask,
         "coffee": data.coffee()[40:, 120:],
     }
+    shaken = add_noise(blur(data.astronaut(), read_kernel("shake:21,3"))[:320, 64:384], "gaussian", 1.5 / 255)
+    Image.fromarray(quantize(shaken, np.uint8)).save(FOLDER / "shaken.jpg", quality=92)
     for name, image in samples.items():
         Image.fromarray(quantize(image, np.uint8)).save(FOLDER / f"{name}.png", optimize=True)
 

@@ -27,7 +27,7 @@ def run_images(
         layout,
         output=None if files.output is None else Path(files.output),
         output_is_folder=(files.output or "").endswith(("/", os.sep)),
-        plot=files.plot,
+        extras=layout.extras | {"plot": files.plot},
         reference=files.reference,
     )
     plan = plan_images(images, layout, recursive=files.recursive, overwrite=running.overwrite)

@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from imagery import __version__
-from imagery.io.blur_forms import BLUR_FORMS
+from imagery.io.blur_forms import BLUR_FORMS, KERNEL_SUFFIXES
 from imagery.restoration.catalogue import BORDERS, NOISES, PRIORS
 
 
@@ -57,10 +57,20 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def check_plot(path: Path | None) -> Path | None:
-    if path and not path.is_dir() and path.suffix.lower() not in ("", ".png", ".jpg", ".pdf", ".svg"):
-        raise typer.BadParameter("a plot is a .png, .jpg, .pdf or .svg file, or a folder")
-    return path
+def file_or_folder(what: str, suffixes: tuple[str, ...]) -> Callable[[Path | None], Path | None]:
+    """A check of where something besides the result goes."""
+
+    def check(path: Path | None) -> Path | None:
+        if path and not path.is_dir() and path.suffix.lower() not in ("", *suffixes):
+            raise typer.BadParameter(
+                f"{what} is a {', '.join(suffixes[:-1])} or {suffixes[-1]} file, or a folder"
+            )
+        return path
+
+    return check
+
+
+check_plot = file_or_folder("a plot", (".png", ".jpg", ".pdf", ".svg"))
 
 
 def _check_report(path: Path | None) -> Path | None:
@@ -69,7 +79,7 @@ def _check_report(path: Path | None) -> Path | None:
     return path
 
 
-BLUR_OPTION = Option("--blur", metavar="BLUR", help=f"{BLUR_FORMS}.")
+BLUR_OPTION = Option("--blur", metavar="BLUR", help=f"auto[:SIZE] to have it estimated; {BLUR_FORMS}.")
 
 Images = Annotated[
     list[Path], Argument(metavar="IMAGE|FOLDER...", help="Images, or folders of them.", readable=False)
@@ -81,7 +91,15 @@ Output = Annotated[
         "--output", "-o", metavar="PATH", help="The result, or a folder for them. Default: beside the input."
     ),
 ]
-Blur = Annotated[str | None, BLUR_OPTION]
+Blur = Annotated[str | None, Option(metavar="BLUR", help=f"{BLUR_FORMS}.")]
+SaveKernel = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        callback=file_or_folder("a kernel", KERNEL_SUFFIXES),
+        help="Write the kernel that was undone, for --blur; a folder for many.",
+    ),
+]
 Prior = Annotated[str, choice(PRIORS.files(), PRIORS.summary())]
 Noise = Annotated[str | None, choice(NOISES.files(), NOISES.summary())]
 Sigma = Annotated[float | None, number_option("Its standard deviation, such as 25/255. Default: estimated.")]

@@ -12,7 +12,7 @@ from imagery.io.images.formats import looks_like_image
 RESULT_ENDINGS = ("_denoised", "_deblurred", "_inpainted", "_cartoon", "_texture", "_degraded")
 MASK_ENDINGS = ("_mask", "-mask", ".mask")
 MASK_FOLDERS = ("masks", "mask")
-PLOT_ENDING = "_plot"
+EXTRA_ENDINGS = ("_plot", "_kernel")
 
 _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information")
 
@@ -84,7 +84,7 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _is_mask_or_plot(path: Path) -> bool:
-    return path.stem.lower() == "mask" or path.stem.lower().endswith((*MASK_ENDINGS, PLOT_ENDING))
+    return path.stem.lower() == "mask" or path.stem.lower().endswith((*MASK_ENDINGS, *EXTRA_ENDINGS))
 
 
 def _identity(path: Path) -> str:

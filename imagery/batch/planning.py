@@ -3,17 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from imagery.batch.inputs import MASK_ENDINGS, PLOT_ENDING, RESULT_ENDINGS, Source, find_sources
+from imagery.batch.inputs import EXTRA_ENDINGS, MASK_ENDINGS, RESULT_ENDINGS, Source, find_sources
 from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
 from imagery.errors import ImageryError, require
 from imagery.io.images.formats import SUFFIXES, format_for, sniff
 
-_OURS = (*RESULT_ENDINGS, *MASK_ENDINGS, PLOT_ENDING)
+_OURS = (*RESULT_ENDINGS, *MASK_ENDINGS, *EXTRA_ENDINGS)
 
 
 class Plan(NamedTuple):
@@ -32,13 +32,14 @@ class Layout:
     ``endings`` maps the role of each result to what it adds to the input's name. ``output`` is a folder,
     or, for a single input with a single result, may be the file. ``mask`` is a file or a folder; with
     ``find_masks``, masks are otherwise looked for beside the images. With ``write_masks`` one is written.
+    ``extras`` names, by role, the file or the folder for a plot or whatever else is asked for.
     None of these, nor the ``kernel``, is taken as an input when it lies in a folder of them.
     """
 
     endings: dict[str, str]
     output: Path | None = None
     output_is_folder: bool = False
-    plot: Path | None = None
+    extras: dict[str, Path | None] = field(default_factory=dict)
     reference: Path | None = None
     mask: Path | None = None
     kernel: Path | None = None
@@ -55,9 +56,8 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
     """Make one job for each image in ``paths``."""
     many = are_many(paths)
     check_present(layout.mask, layout.reference)
-    others = [
-        path for path in (layout.output, layout.plot, layout.mask, layout.reference, layout.kernel) if path
-    ]
+    named = layout.output, layout.mask, layout.reference, layout.kernel, *layout.extras.values()
+    others = [path for path in named if path]
     sources, passed_over = find_sources(paths, recursive=recursive, exclude=others)
     if layout.output and (
         many or len(layout.endings) > 1 or layout.output.is_dir() or not layout.output.suffix
@@ -90,13 +90,13 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
     return Plan(jobs, many, passed_over, [layout.kernel] if layout.kernel else [])
 
 
-def plot_path(given: Path, name: Path, many: bool) -> Path:
-    """Where ``--plot given`` draws the input whose relative path, without a suffix, is ``name``."""
+def extra_path(role: str, given: Path, name: Path, many: bool) -> Path:
+    """Where an option like ``--plot given`` writes for the input whose path, less suffix, is ``name``."""
     suffix = "" if given.is_dir() else given.suffix
     if suffix and not many:
         return given
     folder = given.with_suffix("") if suffix else given
-    return folder / f"{name}{PLOT_ENDING}{suffix or '.png'}"
+    return folder / f"{name}_{role}{suffix or '.png'}"
 
 
 def check_present(*given: Path | None) -> None:
@@ -143,9 +143,8 @@ def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> d
     if layout.write_masks:
         image = outputs["image"]
         outputs["mask"] = image.with_name(f"{image.name if shares_stem else image.stem}_mask.png")
-    if layout.plot:
-        name = source.name.name if shares_stem else source.name.stem
-        outputs["plot"] = plot_path(layout.plot, source.name.parent / name, many)
+    name = source.name.parent / (source.name.name if shares_stem else source.name.stem)
+    outputs |= {role: extra_path(role, path, name, many) for role, path in layout.extras.items() if path}
     return outputs
 
 

@@ -55,7 +55,7 @@ def flattest(roughness: Array, share: float) -> Array:
 def busiest(
     planes: Array, side: int, count: int, known: Array | None = None, *, apart: bool = False
 ) -> list[tuple[slice, slice]]:
-    """Of windows up to ``side`` pixels wide that overlap by half, or lie ``apart``, those with most contrast."""
+    """Of windows up to ``side`` wide that overlap by half, or lie ``apart``, those of most contrast."""
     shape = np.minimum(planes.shape[1:], side)
     starts = (
         np.linspace(

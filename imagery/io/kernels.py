@@ -82,6 +82,21 @@ def _disk(radius: float) -> Array:
     return disk(radius)
 
 
+def _shake(length: float, seed: float = 0) -> Array:
+    """A random path that spans ``length`` pixels, with its centroid in the middle. Its speed wanders."""
+    require(seed >= 0 and seed == int(seed), f"a shake's SEED is a whole number, not {seed:g}")
+    offsets, random = (
+        _offsets(2 * math.ceil(min(length, _LARGEST_SIDE)) + 1),
+        np.random.default_rng(int(seed)),
+    )
+    waves, time = np.arange(1, 13), np.linspace(0, 1, 40 * len(offsets))
+    path = (random.standard_normal((2, 12)) / waves**2) @ np.cos(np.pi * np.outer(waves, time))
+    path += (random.standard_normal((2, 12)) / waves**2.5) @ np.sin(np.pi * np.outer(waves, time))
+    path = (path - path.mean(axis=1, keepdims=True)) * max(length - 1, 0) / np.ptp(path, axis=1).max()
+    down, across = np.maximum(1 - np.abs(offsets[:, None] - path[:, None]), 0)
+    return _trimmed(down @ across.T)
+
+
 def _box(size: float) -> Array:
     return np.ones((len(_offsets(size)),) * 2)
 
@@ -93,9 +108,9 @@ def _offsets(size: float) -> Array:
 
 
 def _trimmed(kernel: Array) -> Array:
-    """Drop the empty rim of a kernel that is symmetric about its centre."""
+    """Drop the empty rim of a square kernel, alike on opposite sides."""
     used = kernel > 1e-9
-    top, left = used.any(axis=1).argmax(), used.any(axis=0).argmax()
+    top, left = ((used | used[::-1, ::-1]).any(axis=axis).argmax() for axis in (1, 0))
     return np.where(used, kernel, 0)[top : len(kernel) - top, left : len(kernel) - left]
 
 
@@ -118,5 +133,6 @@ _SHAPES: dict[str, tuple[Callable[..., Array], tuple[int, ...]]] = {
     "gaussian": (_gaussian, (1, 2)),
     "motion": (_motion, (2,)),
     "disk": (_disk, (1,)),
+    "shake": (_shake, (1, 2)),
     "box": (_box, (1,)),
 }

@@ -107,8 +107,8 @@ def deblur(
     ----------
     kernel
         The point-spread function. It is applied by convolution, centred on index ``size // 2`` and
-        normalised to sum 1. ``"auto"`` or None estimates it, and ``"auto:31"`` one of up to 31 pixels. A picture
-        that is sharp, or that no kernel explains, comes back unchanged.
+        normalised to sum 1. ``"auto"`` or None estimates it, and ``"auto:31"`` one of up to 31 pixels. A
+        picture that is sharp, or that no kernel explains, comes back unchanged.
     border
         ``"free"`` assumes nothing about the scene beyond the frame. ``"periodic"`` wraps it around.
     linear, nonnegative, fit_kernel

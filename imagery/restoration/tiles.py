@@ -46,8 +46,9 @@ def in_tiles(
     counts = [
         1 if size <= side else math.ceil(size / (side - 2 * _overlap(margin))) for size in planes.shape[1:]
     ]
+    count = math.prod(counts)
     solver.notes.append(
-        f"Solved in {math.prod(counts)} overlapping tiles to bound memory; the objective is the sum of the tiles'."
+        f"Solved in {count} overlapping tiles to bound memory; the objective is the sum of the tiles'."
     )
     return blended(solve, planes, counts, margin, progress)
 

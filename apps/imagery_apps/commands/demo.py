@@ -14,8 +14,7 @@ from imagery_apps.options import Overwrite, Quiet, Version
 # "in/" stands for the folder of the samples, and "out/" for that of the results.
 _STEPS = (
     "denoise in/noisy.png -o out/denoised.png --reference in/astronaut.png --plot out/denoise_plot.png",
-    "deblur in/blurred.png --blur motion:15,30 -o out/deblurred.png --reference in/camera.png"
-    " --plot out/deblur_plot.png",
+    "deblur in/shaken.jpg -o out/deblurred.png --reference in/astronaut.png --plot out/deblur_plot.png",
     "inpaint in/damaged.png --mask in/damaged_mask.png -o out/inpainted.png --reference in/cat.png"
     " --plot out/inpaint_plot.png",
     "decompose in/coffee.png -o out/ --plot out/decompose_plot.png",

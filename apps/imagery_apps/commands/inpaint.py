@@ -6,7 +6,18 @@ from typing import Annotated
 
 from typer import Option
 
-from imagery_apps.options import Blur, Blurring, Files, Images, Model, Prior, Running, Solving
+from imagery.errors import require
+from imagery_apps.options import (
+    BLUR_OPTION,
+    Blurring,
+    Files,
+    Images,
+    Model,
+    Prior,
+    Running,
+    SaveKernel,
+    Solving,
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,8 @@ def inpaint(
     images: Images,
     *,
     masking: Masking,
-    blur: Blur = None,
+    blur: Annotated[str | None, BLUR_OPTION] = None,
+    save_kernel: SaveKernel = None,
     blurring: Blurring,
     files: Files,
     prior: Prior = "nonlocal",
@@ -54,10 +66,11 @@ def inpaint(
     """
     from imagery.batch.images.treatments import Inpaint, Marking
     from imagery.batch.planning import Layout, are_many
-    from imagery.io.kernels import read_kernel
+    from imagery.io.kernels import kernel_or_auto
     from imagery.io.masks import parse_colour
     from imagery_apps.image_runs import run_images
 
+    require(bool(blur) or not save_kernel, "--save-kernel needs a --blur, such as auto")
     marking = Marking(
         alpha=masking.mask == "alpha",
         colour=None if masking.mask_color is None else parse_colour(masking.mask_color),
@@ -71,7 +84,8 @@ def inpaint(
         mask=Path(masking.mask) if masking.mask and not marking.alpha else None,
         find_masks=not (marking.alpha or marking.colour),
         kernel=Path(blur) if blur else None,
+        extras={"kernel": save_kernel},
     )
     settings = model.keywords(blurring, solving, prior=prior)
-    work = Inpaint(settings | {"kernel": None if blur is None else read_kernel(blur)}, marking)
+    work = Inpaint(settings | {"kernel": None if blur is None else kernel_or_auto(blur)}, marking)
     run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur} | asdict(masking))

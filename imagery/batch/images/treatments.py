@@ -37,7 +37,7 @@ class Restore(ImageWork):
             result = task(picture.pixels, **options)
         restored = picture.with_values(result.image)
         same = result.report.solver == "none" and np.array_equal(restored.pixels, picture.pixels)
-        return Treated({"image": picture if same else restored}, result.report)
+        return Treated({"image": picture if same else restored}, result.report, kernel=result.kernel)
 
 
 def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
@@ -102,12 +102,14 @@ class Inpaint(ImageWork):
                 return Treated({"image": picture}, None, missing)
         result = imagery.inpaint(picture.pixels, missing, **_keywords(self.settings, page))
         filled = picture.with_values(result.image)
-        if exact:  # a float has too few digits to bring every integer back
+        if (
+            result.report.parameters["noise"] is None
+        ):  # a float has too few digits to bring every integer back
             known = ~missing if picture.pixels.ndim == 2 else ~missing[..., None]
             np.copyto(filled.pixels, picture.pixels, where=known)
         if self.marking.alpha and picture.alpha is not None:
             filled = replace(filled, alpha=np.where(missing, masks.opaque(picture.alpha), picture.alpha))
-        return Treated({"image": filled}, result.report, missing)
+        return Treated({"image": filled}, result.report, missing, result.kernel)
 
     def remark(self, job: Job, coverage: float) -> str:
         remark = super().remark(job, coverage)

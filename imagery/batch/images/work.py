@@ -18,6 +18,7 @@ from imagery.io.atomic import atomic_path
 from imagery.io.images.files import check_fits, page_sizes, read_image, read_pages, write_pages
 from imagery.io.images.formats import Format, format_for, format_of
 from imagery.io.images.picture import Picture, white_level
+from imagery.io.kernels import write_kernel
 from imagery.restoration.planes import WORKING_MEMORY
 
 if TYPE_CHECKING:
@@ -37,11 +38,12 @@ class Page(NamedTuple):
 
 
 class Treated(NamedTuple):
-    """The results of one page by their roles, the main one first, and the pixels that were missing."""
+    """One page's results by their roles, the main one first; the missing pixels; and the kernel undone."""
 
     pictures: dict[str, Picture]
     report: "Report | None" = None
     missing: Array | None = None
+    kernel: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,8 @@ class ImageWork(ABC):
                         shutil.copyfile(job.source, partial)
                 else:
                     write_pages(target, results[role], format=format, overwrite=job.overwrite)
+        if (target := job.pending("kernel")) and first[1].kernel is not None:
+            write_kernel(target, first[1].kernel, overwrite=job.overwrite)
         if target := job.pending("plot"):
             _plot(target, job, *first, before[:1] + after[:1])
         findings.metrics, findings.input_metrics = mean_scores(after), mean_scores(before)
@@ -114,7 +118,7 @@ class ImageWork(ABC):
             if role == "mask":
                 formats[role] = format_for(path)
                 check_fits(path, formats[role], [size._replace(channels=1, itemsize=1) for size in sizes])
-            elif role != "plot":
+            elif role not in ("plot", "kernel"):
                 formats[role] = format_of(job.source) if self.keep_format else format_for(path)
                 check_fits(path, formats[role], sizes)
         return formats
@@ -159,6 +163,17 @@ def _plot(
         panels["texture"] = as_float(panels["texture"]) / white_level(source.pixels) + 0.5
     if treated.missing is not None and "mask" not in panels:
         panels = {captions[0]: panels.pop(captions[0]), "mask": treated.missing * np.uint8(255), **panels}
+    if (kernel := treated.kernel) is not None and kernel.size > 1:
+        panels[f"kernel, {kernel.shape[1]}×{kernel.shape[0]}"] = _enlarged(kernel, source.pixels.shape)
     if truth:
         panels["reference"] = truth.without_cmyk().pixels
     save_figure(before_after(job.source.name, panels, treated.report), target, overwrite=job.overwrite)
+
+
+def _enlarged(kernel: Array, shape: tuple[int, ...]) -> Array:
+    """A picture of a kernel in which its pixels and its faint parts show, in the proportions of ``shape``."""
+    side = max(kernel.shape) + 2
+    frame = (side * np.array(shape[:2]) / min(shape[:2])).clip(0, 3 * side).astype(int)
+    margins = [(more // 2, more - more // 2) for more in frame - kernel.shape]
+    bright = np.pad(np.sqrt(kernel.clip(0) / kernel.max()), margins)
+    return np.kron(bright, np.ones((max(400 // side, 1),) * 2))

@@ -9,7 +9,7 @@ from pathlib import Path
 from imagery.batch.inputs import Source, list_images
 from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
-from imagery.batch.planning import Plan, check_present, plot_path
+from imagery.batch.planning import Plan, check_present, extra_path
 from imagery.errors import ImageryError, require
 from imagery.io.atomic import leftovers
 from imagery.io.limits import available_memory
@@ -109,7 +109,7 @@ def _job(source: Source, layout: VideoLayout, many: bool, shares_stem: bool, ove
     folder = layout.output if layout.output and not many else stem.with_name(stem.name + _ENDING)
     outputs = {role: folder / OUTPUTS[role] for role in layout.roles}
     if layout.plot:
-        outputs["plot"] = plot_path(layout.plot, source.name.parent / stem.name, many)
+        outputs["plot"] = extra_path("plot", layout.plot, source.name.parent / stem.name, many)
     if not (many or overwrite) and leftovers(outputs.values()):  # killed as it gave them their names
         outputs = {role: path for role, path in outputs.items() if not path.exists()} or outputs
     job = Job(source.path, outputs, {"mask": layout.mask} if layout.mask else {}, overwrite)

@@ -12,7 +12,7 @@ from imagery._runtime import Array, Shape
 from imagery._runtime.compiled import kernel as compiled
 from imagery.operators.transforms import fast_size
 
-# The steps that count as edges as the splitting's penalty grows. More stages sharpen a little, and take longer.
+# The steps that count as edges as the splitting's penalty grows. More sharpen a little, and take longer.
 _THRESHOLDS = (0.125 / 3 ** np.arange(8)).tolist()
 _ITERATIONS = 20  # of the kernel's step, which starts from the last kernel
 _RIM = 0.3  # of the kernel's radius, how far from unknown pixels edges begin to count

@@ -49,7 +49,9 @@ class Pyramid:
     def steepness(self) -> float:
         """The step a pixel that its steepest edges reach, in the direction in which that is least."""
         inside = cv2.erode(self.known.view(np.uint8), np.ones((5, 5), np.uint8))
-        slopes = np.array([cv2.Sobel(self.gray, -1, *order, scale=1 / 8) * inside for order in ((1, 0), (0, 1))])
+        slopes = np.array(
+            [cv2.Sobel(self.gray, -1, *order, scale=1 / 8) * inside for order in ((1, 0), (0, 1))]
+        )
         steep, turns = slopes[:, np.abs(slopes).max(axis=0) > 0.1], np.arange(8) * np.pi / 8
         along = np.abs(np.c_[np.cos(turns), np.sin(turns)] @ np.pad(steep, [(0, 0), (0, 40)]))
         return float(np.partition(along, -40)[:, -40].min())
@@ -93,7 +95,10 @@ def _improved(pyramid: Pyramid, level: int, kernel: Array, prices: Array, radius
     sight = pyramid.sight(level, 2 * radius + 1, start.ridge > 0, start.paper)
     for price in np.maximum(prices, _OVER_NOISE * pyramid.sigma**2 / 2**level).tolist():
         kernel = framed(kernel, _MARGIN, radius)
-        kernel = pruned(sight.kernel(sight.edges(kernel, price), kernel, start.ridge / (1 if level else 3)), start.rigour / (1 if level else 2))
+        kernel = pruned(
+            sight.kernel(sight.edges(kernel, price), kernel, start.ridge / (1 if level else 3)),
+            start.rigour / (1 if level else 2),
+        )
     return framed(kernel, _MARGIN, radius)
 
 

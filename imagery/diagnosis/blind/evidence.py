@@ -4,7 +4,7 @@ A true kernel has its valleys where the picture has. No smooth spectrum of a sha
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -67,16 +67,24 @@ class Candidate(NamedTuple):
 
 
 class Judge:
-    """Of kernels about as large as ``kernel``, in the busiest tiles of a picture, or in its ``crispest`` few."""
+    """Of kernels about as large as ``kernel``, in the ``tiles`` of a picture that are busiest.
 
-    def __init__(self, picture: Pyramid, kernel: Array, *, crispest: bool = False) -> None:
+    Or in the crispest few; or in the calmer half of the busiest, which had little say in an estimate.
+    """
+
+    def __init__(
+        self, picture: Pyramid, kernel: Array, tiles: Literal["busy", "crisp", "calm"] = "busy"
+    ) -> None:
         gray, self.picture = picture.gray, picture
         side = max(_LEAST_SIDE, min(3 * reach(kernel) + 1, min(gray.shape) // 2))
-        detail = np.diff(gray, 3, axis=0)[:, 3:] + np.diff(gray, 3, axis=1)[3:] if crispest else gray
-        windows = busiest(detail[None], side, 4 if crispest else _TILES, picture.known)
-        tiles, known = (np.array([plane[window] for window in windows]) for plane in (gray, picture.known))
+        detail = np.diff(gray, 3, axis=0)[:, 3:] + np.diff(gray, 3, axis=1)[3:] if tiles == "crisp" else gray
+        windows = busiest(
+            detail[None], side, {"busy": _TILES, "crisp": 4, "calm": 2 * _TILES}[tiles], picture.known
+        )
+        windows = windows[len(windows) // 2 :] if tiles == "calm" else windows
+        parts, known = (np.array([plane[window] for window in windows]) for plane in (gray, picture.known))
         trust = trust_in(known)
-        self.spectrum = Spectrum(tiles, trust if trust.mean() > 0.2 else np.ones_like(trust))
+        self.spectrum = Spectrum(parts, trust if trust.mean() > 0.2 else np.ones_like(trust))
         self.unblurred = self.spectrum.fit(NO_BLUR).cost
 
     def suits(self, kernel: Array) -> bool:

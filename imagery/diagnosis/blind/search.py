@@ -23,11 +23,12 @@ _STARTS = Start(26, 1.5e-2, 6e-4), Start(45, 1.5e-2, 3e-3, ridge=0.3), Start(56,
 _FOR_PRINT = Start(40, 8e-3, 6e-4, 0.05, rigour=5), Start(40, 2e-3, 6e-4, 0.05, rigour=4), _STARTS[0]
 _LEAST_SIDE = 64  # a smaller picture has too few edges and too coarse a spectrum
 _LONGEST = 110  # pixels of a streak
+_STREAK = 0.006  # in likelihood, what a streak has to gain as it is
 _DRAWN = 1.6  # the credit of a kernel that several lights have drawn
 _EVEN_A_LITTLE = 0.006  # in likelihood, what a streak has to gain as it is
 _DISK = 0.9  # of another kernel's gain, what a disk needs, since it has no freedom to fit the scene
-_CRISP = 0.03  # something is in focus if it fills the valleys this far
-_SOFT = 0.1  # nothing is in focus if no edge is steeper
+_CRISP = 0.2  # something is in focus if it fills a shake's valleys this far
+_STEEP = 0.07, 0.15, 0.25  # the steepness below which nothing is in focus, and from which much may be, and is
 _PAPER = 0.25  # if more than this share is white, that is the scene's colour and no clipping
 _AREA, _MOST_AREAS = 320, 4  # the least side of an area, and the most each way: smaller ones are less sure
 _BETTER = 0.02  # in likelihood, the lead that gives an area its own kernel
@@ -43,13 +44,17 @@ def find_blur(observed: Observation, size: int | None = None) -> FoundBlur:
     whole = _best(picture, _estimates(picture, size, gray))
     if not (whole.sure or whole.sharp) or _paper(picture):
         round_ = any_disk(picture)
-        whole = round_ if round_.gain > _DISK * whole.gain and reach(round_.kernel) <= (size or math.inf) else whole
-    if whole.credible and whole.blob and not _blurred_all_over(picture, whole):
-        return FoundBlur("sharp")
+        whole = (
+            round_
+            if round_.gain > _DISK * whole.gain and reach(round_.kernel) <= (size or math.inf)
+            else whole
+        )
     if varying := None if whole.credited else _by_area(picture, whole, size):
         return varying
     if not whole.credible:
-        return FoundBlur("sharp" if whole.sharp else "unknown")
+        return FoundBlur("sharp" if whole.sharp or picture.steepness > _STEEP[2] else "unknown")
+    if not (whole.credited or _blurred_all_over(picture, whole)):
+        return FoundBlur("sharp")
     return FoundBlur("defocus" if whole.defocus else "shake", whole.confidence, whole.kernel)
 
 
@@ -78,7 +83,7 @@ def _estimates(picture: Pyramid, size: int | None, lit: Array) -> Iterator[tuple
         yield from ((descend(picture, start._replace(paper=paper), size), 1.0) for start in _FOR_PRINT)
     yield descend(picture, _STARTS[0], size), 1.0
     streak = find_streak(lit, size or _LONGEST)
-    if streak is not None and Judge(picture, streak)(streak).gain > _EVEN_A_LITTLE:  # a word is no streak
+    if streak is not None and Judge(picture, streak)(streak).gain > _STREAK:  # a word is no streak
         yield traced(picture, streak), _DRAWN
     for start in _STARTS[1 if paper is None else 2 :]:  # the bold one takes the slant of strokes for blur
         yield descend(picture, start, size), 1.0
@@ -105,9 +110,13 @@ def _best(picture: Pyramid, estimates: Iterable[tuple[Array, float]]) -> Candida
 
 
 def _blurred_all_over(picture: Pyramid, found: Candidate) -> bool:
-    """A subject in focus has the finest detail, and none of the kernel's valleys."""
-    crisp = Judge(picture, found.kernel, crispest=True)(found.kernel)
-    return (crisp.gain > 0.2 * found.gain and crisp.fit.filling < _CRISP) or picture.steepness < _SOFT
+    """A subject in focus fills the kernel's valleys. One that fits the subject's shape fits nothing else."""
+    if picture.steepness < _STEEP[0]:
+        return True
+    filled = Judge(picture, found.kernel, "crisp")(found.kernel).fit.filling
+    if filled > _CRISP / (5 if found.blob else 1):
+        return False
+    return picture.steepness < _STEEP[1] or Judge(picture, found.kernel, "calm")(found.kernel).gain > 0.012
 
 
 def _by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur | None:
@@ -121,34 +130,37 @@ def _by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur 
     )
     windows = list(product(*([slice(*ends) for ends in pairwise(cuts)] for cuts in seams)))
 
-    def band(start: int, stop: int) -> list[Candidate]:
-        return [_in_area(picture[window], whole, size) for window in windows[start:stop]]
+    def retried(areas: list[Candidate], start: Start) -> list[Candidate]:
+        def band(first: int, last: int) -> list[Candidate]:
+            return [_in_area(picture[windows[at]], areas[at], start, size) for at in range(first, last)]
 
-    areas = [area for some in run_bands(band, len(windows)) for area in some]
+        return [area for some in run_bands(band, len(windows)) for area in some]
+
+    areas = retried([whole] * len(windows), _STARTS[0])
     shaken = [area for area in areas if area.credible and not area.blob]
-    if 2 * len(shaken) < len(areas) or all(area.kernel is whole.kernel for area in shaken):
+    own = sum(area.kernel is not whole.kernel for area in shaken)
+    if 2 * len(shaken) < len(areas) or own < max(2, len(areas) / 5):
         return None
+    areas = retried(areas, _STARTS[1])
     places = np.array(list(np.ndindex(*counts)))
     told = [index for index, area in enumerate(areas) if area.credible or (area.sharp and not whole.credible)]
     nearest = (areas[told[np.square(places[told] - place).sum(axis=1).argmin()]] for place in places)
     kernels: list[Array] = [area.kernel if area.credible else NO_BLUR for area in nearest]
     # The blur varies within an area too. The misfit of one that fits badly is allowed for in all.
-    by_misfit = sorted((index for index in told if areas[index].credible), key=lambda at: areas[at].fit.misfit)
+    by_misfit = sorted(
+        (index for index in told if areas[index].credible), key=lambda at: areas[at].fit.misfit
+    )
     main = by_misfit[3 * len(by_misfit) // 4]
     confidence = float(np.mean([area.confidence for area in shaken]))
     return FoundBlur("shake", confidence, kernels[main], (*counts,), (*kernels,), windows[main])
 
 
-def _in_area(area: Pyramid, whole: Candidate, size: int | None) -> Candidate:
-    """The ``whole`` picture's kernel, unless one of the area's own is clearly better."""
-    if not whole.credible:
-        return _own(area, size)
-    if (shared := Judge(area, whole.kernel)(whole.kernel)).sure:
-        return shared
-    own = _own(area, size)
-    judge = Judge(area, max(own.kernel, whole.kernel, key=reach))
-    return own if own.credible and judge(own.kernel).gain > judge(whole.kernel).gain + _BETTER else shared
-
-
-def _own(area: Pyramid, size: int | None) -> Candidate:
-    return _best(area, [(descend(area, _STARTS[0], size), 1.0)])
+def _in_area(area: Pyramid, known: Candidate, start: Start, size: int | None) -> Candidate:
+    """The kernel that is ``known`` so far, unless the area's own from this ``start`` is clearly better."""
+    if known.credible and (known := Judge(area, known.kernel)(known.kernel)).sure:
+        return known
+    own = _best(area, [(descend(area, start, size), 1.0)])
+    if not (known.credible and own.credible):
+        return own if own.credible or not (known.credible or known.sharp) else known
+    judge = Judge(area, max(own.kernel, known.kernel, key=reach))
+    return own if judge(own.kernel).gain > judge(known.kernel).gain + _BETTER else known

@@ -46,7 +46,11 @@ def _shapes(raised: Array, level: float, longest: int) -> list[Array]:
         window = np.s_[max(top - 5, 0) : top + height + 5, max(left - 5, 0) : left + width + 5]
         own = cv2.dilate((labels[window] == label).view(np.uint8), np.ones((5, 5), np.uint8)) > 0
         shape = raised[window] * own
-        if shape.max() > 1.6 * level and np.sum(shape**2) > 0.85 * np.sum(raised[window] ** 2) and _bent(shape):
+        if (
+            shape.max() > 1.6 * level
+            and np.sum(shape**2) > 0.85 * np.sum(raised[window] ** 2)
+            and _bent(shape)
+        ):
             shapes.append(shape / np.linalg.norm(shape))
     return shapes[:_TRIED]
 

@@ -16,7 +16,7 @@ from imagery.errors import OptionError
 from imagery_apps import console
 from imagery_apps.options import Version, expand_groups
 
-_COMMANDS = "denoise deblur inpaint decompose bgextract degrade compare solvers compare-solvers demo"
+_COMMANDS = "denoise deblur inpaint edit decompose bgextract degrade compare solvers compare-solvers demo"
 
 
 def imagery() -> int:

@@ -1,0 +1,16 @@
+// Short messages over the picture. An error stays until it is dismissed.
+
+import { $, element } from "./dom.js";
+
+const MOST = 3;
+const NOTE_MILLISECONDS = 8000;
+
+export const sentence = (text) => (/^[a-z]+ /.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
+
+export function toast(text, kind = "error") {
+  const dismiss = element("button", { className: "quiet", onclick: () => box.remove() }, "Dismiss");
+  const box = element("div", { className: `toast ${kind}` }, element("span", {}, sentence(text)), dismiss);
+  const others = [...$("toasts").children].filter((other) => other.textContent !== box.textContent);
+  $("toasts").replaceChildren(...others.slice(1 - MOST), box);
+  if (kind === "note") setTimeout(() => box.remove(), NOTE_MILLISECONDS);
+}

@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from imagery.background.rpca import rpca
     from imagery.errors import ImageryError, ImageryWarning
     from imagery.restoration.decomposition import decompose
-    from imagery.restoration.interface import deblur, denoise, inpaint
+    from imagery.restoration.interface import deblur, denoise, find_damage, inpaint
     from imagery.solvers.report import Report
 
 _HOMES = {
     "errors": ("ImageryError", "ImageryWarning"),
     "solvers.report": ("Report",),
-    "restoration.interface": ("deblur", "denoise", "inpaint"),
+    "restoration.interface": ("deblur", "denoise", "find_damage", "inpaint"),
     "restoration.decomposition": ("decompose",),
     "background.interface": ("extract_background", "stream_background"),
     "background.rpca": ("rpca",),
@@ -34,6 +34,7 @@ __all__ = [
     "decompose",
     "denoise",
     "extract_background",
+    "find_damage",
     "inpaint",
     "rpca",
     "stream_background",

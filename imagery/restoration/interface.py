@@ -10,8 +10,10 @@ from imagery._runtime import Array, Progress, as_image, check_sigma, real_array
 from imagery.diagnosis.jpeg import Compression
 from imagery.errors import ImageryError, ImageryWarning, require
 from imagery.functions.base import checked_weight
+from imagery.problems.observation import Observation
 from imagery.restoration.options import Options
 from imagery.restoration.pipeline import Restored, restore
+from imagery.restoration.planes import to_planes
 from imagery.solvers.methods.base import Method
 
 
@@ -178,6 +180,38 @@ def inpaint(
     if options.exact and not missing.any():
         warnings.warn("the mask marks no pixel, so the image is unchanged", ImageryWarning, stacklevel=2)
     return restore(pixels, ~missing if missing.any() else None, options, progress)
+
+
+def find_damage(image: ArrayLike, *, sensitivity: float = 1.0) -> Array:
+    """Find scratches, cracks, hair and dust, light or dark.
+
+    Parameters
+    ----------
+    image
+        Shape (H, W) or (H, W, C). Pixels that hold NaN count as damage.
+    sensitivity
+        Higher finds fainter damage, and takes more of the picture's own detail for it. 0.5 to 2 is useful.
+
+    Returns
+    -------
+    numpy.ndarray
+        A boolean mask (H, W) for `inpaint`.
+
+    Examples
+    --------
+    >>> import imagery, numpy as np
+    >>> wall = np.tile(np.linspace(0.2, 0.5, 80), (80, 1))
+    >>> wall[40, 10:70] = 1
+    >>> int(imagery.find_damage(wall).sum())
+    60
+    """
+    from imagery.diagnosis.damage import damage_in
+
+    require(checked_weight(sensitivity, "sensitivity") > 0, "sensitivity must be above 0; 1 is usual")
+    pixels = as_image(image)
+    missing = missing_pixels(pixels, np.zeros(pixels.shape[:2], bool))
+    known = ~missing if missing.any() else None
+    return damage_in(Observation(to_planes(pixels, known)[0], known).first_guess, sensitivity) | missing
 
 
 def _checked(image: Array, options: Options) -> Options:

@@ -1,12 +1,13 @@
 """The way from an array to a restored one."""
 
+import itertools
 import time
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from imagery._runtime import Array, Progress, as_float, normalised_kernel, real_array
+from imagery._runtime import Array, Progress, as_float, normalised_kernel, part, real_array
 from imagery._runtime.psf import sought, sought_size
 from imagery.diagnosis.findings import Diagnosis, FoundBlur, Overrules
 from imagery.diagnosis.summary import describe
@@ -20,6 +21,8 @@ from imagery.restoration.planes import Units, to_planes
 from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
 from imagery.solvers.report import Report
+
+_SEARCH = 0.4  # the share of the progress that estimating a kernel gets
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,8 @@ def restore(
 ) -> Restored:
     """Restore an image from its ``known`` pixels. Any channels follow its ``axes`` spatial axes."""
     prior, noise = look_up(options)
-    began, (options, blur) = time.perf_counter(), _with_kernel(image, known, options)
+    began, (options, blur) = time.perf_counter(), _with_kernel(image, known, options, progress)
+    progress = part(progress, _SEARCH, 1) if blur else progress
     task, units = pose(image, known, options, noise, axes)
     task = diagnosed(replace(task, found=replace(task.found, blur=blur)), prior, noise)
     planes, solver, found = noise.remove(task, prior, progress), task.solver, task.found
@@ -57,13 +61,17 @@ def restore(
     return Restored(result, report, np.ones((1, 1)) if blur and blur.kernel is None else found.kernel)
 
 
-def _with_kernel(image: Array, known: Array | None, options: Options) -> tuple[Options, FoundBlur | None]:
+def _with_kernel(
+    image: Array, known: Array | None, options: Options, progress: Progress | None
+) -> tuple[Options, FoundBlur | None]:
     """Estimate the kernel, if it is sought. Where there is none, only what else was asked for is done."""
     if not sought(options.kernel):
         return options, None
     from imagery.diagnosis.blind.search import find_blur
 
-    blur = find_blur(Observation(to_planes(image, known)[0], known), sought_size(options.kernel))
+    steps, tell = itertools.count(1), part(progress, 0, _SEARCH)  # nobody knows how many there will be
+    observed = Observation(to_planes(image, known)[0], known)
+    blur = find_blur(observed, sought_size(options.kernel), lambda: tell(1 - 0.96 ** next(steps)))
     if blur.kernel is None and options.only_deblurs:
         return Options(prior=options.prior, solver=options.solver, tol=options.tol), blur
     return replace(options, kernel=blur.kernel), blur

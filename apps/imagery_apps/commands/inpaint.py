@@ -17,6 +17,8 @@ from imagery_apps.options import (
     Running,
     SaveKernel,
     Solving,
+    file_or_folder,
+    number_option,
 )
 
 
@@ -29,9 +31,9 @@ class Masking:
         Option(
             "--mask",
             "-m",
-            metavar="MASK|FOLDER|alpha",
-            help="Its marked pixels are filled; `alpha` takes the transparent ones. "
-            "Default: NAME_mask.* or masks/NAME.* beside the image.",
+            metavar="MASK|FOLDER|auto|alpha",
+            help="Its marked pixels are filled. `auto` finds scratches, cracks and dust; `alpha` takes the "
+            "transparent pixels. Default: NAME_mask.* or masks/NAME.* beside the image.",
         ),
     ] = None
     invert_mask: Annotated[bool, Option("--invert-mask", help="Black marks the damage.")] = False
@@ -44,12 +46,23 @@ class Masking:
         Option(min=0, max=255, metavar="N", help="How far it may be off. Default: 0, or 60 in a lossy file."),
     ] = None
     grow: Annotated[int, Option(min=0, metavar="N", help="Widen the mask by this many pixels.")] = 0
+    sensitivity: Annotated[float | None, number_option("Of --mask auto: higher finds more. Default: 1.")] = (
+        None
+    )
 
 
 def inpaint(
     images: Images,
     *,
     masking: Masking,
+    save_mask: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            callback=file_or_folder("a mask", (".png", ".tif", ".tiff")),
+            help="Write the mask that was filled; a folder for many.",
+        ),
+    ] = None,
     blur: Annotated[str | None, BLUR_OPTION] = None,
     save_kernel: SaveKernel = None,
     blurring: Blurring,
@@ -71,6 +84,10 @@ def inpaint(
     from imagery_apps.image_runs import run_images
 
     require(bool(blur) or not save_kernel, "--save-kernel needs a --blur, such as auto")
+    auto = masking.mask == "auto" and not Path("auto").exists()
+    require(auto or masking.sensitivity is None, "--sensitivity needs --mask auto")
+    require(masking.sensitivity != 0, "--sensitivity must be above 0; 1 is usual")
+    require(not (auto and masking.invert_mask), "--mask auto takes no --invert-mask")
     marking = Marking(
         alpha=masking.mask == "alpha",
         colour=None if masking.mask_color is None else parse_colour(masking.mask_color),
@@ -78,13 +95,14 @@ def inpaint(
         invert=masking.invert_mask,
         grow=masking.grow,
         required=not are_many(images),
+        sensitivity=(masking.sensitivity or 1.0) if auto else None,
     )
     layout = Layout(
         {"image": "_inpainted"},
-        mask=Path(masking.mask) if masking.mask and not marking.alpha else None,
-        find_masks=not (marking.alpha or marking.colour),
+        mask=Path(masking.mask) if masking.mask and not (marking.alpha or auto) else None,
+        find_masks=not (marking.alpha or marking.colour or auto),
         kernel=Path(blur) if blur else None,
-        extras={"kernel": save_kernel},
+        extras={"kernel": save_kernel, "mask": save_mask},
     )
     settings = model.keywords(blurring, solving, prior=prior)
     work = Inpaint(settings | {"kernel": None if blur is None else kernel_or_auto(blur)}, marking)

@@ -48,7 +48,10 @@ def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Marking:
-    """How the damage is marked. With ``required``, having no mask is wrong usage."""
+    """How the damage is marked. With ``required``, having no mask is wrong usage.
+
+    With a ``sensitivity``, the damage is looked for.
+    """
 
     alpha: bool = False
     colour: masks.Colour | None = None
@@ -56,6 +59,7 @@ class Marking:
     invert: bool = False
     grow: int = 0
     required: bool = False
+    sensitivity: float | None = None
 
     def missing(self, page: Page) -> Array:
         """The pixels to fill."""
@@ -70,11 +74,13 @@ class Marking:
             found.append(masks.erased(picture))
         if self.invert and found:
             found = [~np.logical_or.reduce(found)]
+        if self.sensitivity is not None:
+            found.append(imagery.find_damage(picture.pixels, sensitivity=self.sensitivity))
         if picture.pixels.dtype.kind == "f" and (holes := ~np.isfinite(np.atleast_3d(picture.pixels))).any():
             found.append(holes.any(axis=2))
         if not found and (picture.pixels.dtype.kind != "f" or len(page_sizes(page.job.source)) == 1):
             raise (OptionError if self.required else ImageryError)(
-                f"{page.job.source}: has no mask; pass --mask FILE, --mask alpha or --mask-color, "
+                f"{page.job.source}: has no mask; pass --mask FILE, --mask auto, --mask alpha or --mask-color, "
                 f"or put {page.job.source.stem}_mask.png beside it"
             )
         missing = np.logical_or.reduce(found) if found else np.zeros(picture.pixels.shape[:2], bool)
@@ -97,7 +103,8 @@ class Inpaint(ImageWork):
             )
         if not missing.any():
             message = "the mask marks nothing" + (", so the image is left unchanged" if exact else "")
-            warnings.warn(message, ImageryWarning, stacklevel=2)
+            if self.marking.sensitivity is None:
+                warnings.warn(message, ImageryWarning, stacklevel=2)
             if exact:
                 return Treated({"image": picture}, None, missing)
         result = imagery.inpaint(picture.pixels, missing, **_keywords(self.settings, page))
@@ -112,6 +119,9 @@ class Inpaint(ImageWork):
         return Treated({"image": filled}, result.report, missing, result.kernel)
 
     def remark(self, job: Job, coverage: float) -> str:
+        if self.marking.sensitivity is not None:
+            share = f"damage on {100 * coverage:.3g}% of the image"
+            return f"found {share if coverage else 'no damage; a higher --sensitivity finds fainter marks'}"
         remark = super().remark(job, coverage)
         if "mask" in job.companions:
             remark = remark.replace("the mask", f"the mask {job.companions['mask'].name}")
@@ -167,7 +177,4 @@ class Degrade(ImageWork):
                     "convert them to uint8, uint16 or float"
                 )
         image, mask = degrade(as_float(pixels) / white, **settings)
-        pictures = {"image": page.picture.with_values(image * white)}
-        if mask is not None:
-            pictures["mask"] = Picture(mask * np.uint8(255))
-        return Treated(pictures, None, mask)
+        return Treated({"image": page.picture.with_values(image * white)}, None, mask)

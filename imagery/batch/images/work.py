@@ -90,11 +90,14 @@ class ImageWork(ABC):
                 findings.reports.append(treated.report.to_dict())
             if treated.missing is not None:
                 coverages.append(float(treated.missing.mean()))
+                results["mask"] += [Picture(treated.missing * np.uint8(255))] if "mask" in formats else []
             if page.number == 0:
                 first = page.picture, treated, truth
         for role, format in formats.items():
             if target := job.pending(role):
-                if unchanged and format == format_of(job.source):  # encoding it anew could lose something
+                if (
+                    unchanged and role != "mask" and format == format_of(job.source)
+                ):  # encoding could lose some
                     with atomic_path(target, overwrite=job.overwrite) as partial:
                         shutil.copyfile(job.source, partial)
                 else:
@@ -161,7 +164,7 @@ def _plot(
     }
     if "texture" in panels and panels["texture"].dtype.kind != "u":
         panels["texture"] = as_float(panels["texture"]) / white_level(source.pixels) + 0.5
-    if treated.missing is not None and "mask" not in panels:
+    if treated.missing is not None:
         panels = {captions[0]: panels.pop(captions[0]), "mask": treated.missing * np.uint8(255), **panels}
     if (kernel := treated.kernel) is not None and kernel.size > 1:
         panels[f"kernel, {kernel.shape[1]}×{kernel.shape[0]}"] = _enlarged(kernel, source.pixels.shape)

@@ -1,6 +1,7 @@
 """From a small copy of the picture, where any blur is slight, to the picture itself."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,12 +39,12 @@ class Start(NamedTuple):
 class Pyramid:
     """A gray picture that spans about 1, which pixels of it are ``known``, and its noise, at every scale."""
 
-    def __init__(self, gray: Array, known: Array, sigma: float) -> None:
-        self.gray, self.known, self.sigma = gray, known, sigma
+    def __init__(self, gray: Array, known: Array, sigma: float, pulse: Callable[[], None]) -> None:
+        self.gray, self.known, self.sigma, self.pulse = gray, known, sigma, pulse
         self._levels = {0: (gray, known.astype(np.float32))}
 
     def __getitem__(self, window: tuple[slice, ...]) -> "Pyramid":
-        return Pyramid(np.ascontiguousarray(self.gray[window]), self.known[window], self.sigma)
+        return Pyramid(np.ascontiguousarray(self.gray[window]), self.known[window], self.sigma, self.pulse)
 
     @cached_property
     def steepness(self) -> float:
@@ -66,6 +67,7 @@ class Pyramid:
 
     def sight(self, level: int, reach: int, bold: bool, paper: float | None = None) -> Sight:
         """The whole of a small level, or the busiest windows of a large one."""
+        self.pulse()
         gray, share = self.level(level)
         known, side = share > 0.6, max(math.isqrt(_PIXELS // _WINDOWS), 4 * reach)
         whole = gray.size <= _WINDOWS * side**2

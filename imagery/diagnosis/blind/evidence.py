@@ -22,8 +22,9 @@ _EVEN, _EVEN_SHARE = 0.022, 0.1
 _STEEP = 0.17  # a picture with steeper edges in every direction is likely sharp, and needs more evidence
 _SURE, _FILLED = 0.88, 0.007  # below this confidence, or with fuller valleys, another try may do better
 _PEAK = 0.2  # a kernel with this much in one pixel, and little evidence, is the look of a sharp picture
-_HAZE = 6, 8.5  # the `winding` from which a kernel begins to lose its gain, and has lost it
-_ECHOES = 1.3  # the most that the edges may cost under a kernel, over their cost without
+_HAZE = 5.8, 7.3  # the `winding` from which a kernel begins to lose its gain, and has lost it
+# The most that the edges may cost under a kernel, over their cost without; and the same in a steep picture.
+_ECHOES = 1.3, 1.15
 _SIMPLER = 0.012  # in likelihood, what a disk gets for having one parameter
 
 
@@ -99,12 +100,13 @@ class Judge:
         likely = credit if credit > 1 else coherence(kernel) ** 2 * np.interp(winding(kernel), _HAZE, (1, 0))
         gain = float(likely * (self.unblurred - fit.cost))
         doubt = max(self.picture.steepness / _STEEP / credit**2, 1) ** 2
-        odds = (max(gain, 0) / max(_EVEN * doubt, _EVEN_SHARE * self.unblurred)) ** 2
+        odds = (max(gain, 0) / (doubt * max(_EVEN, _EVEN_SHARE * self.unblurred))) ** 2
         return Candidate(kernel, gain, odds / (1 + odds), fit, credit > 1)
 
     def checked(self, found: Candidate) -> Candidate:
         """A scene's own pattern has valleys too. Undoing it gives echoes, and so more edges and not fewer."""
-        if found.sure or not found.credible or found.defocus:
+        steep = self.picture.steepness > 0.75 * _STEEP and not found.credited
+        if not found.credible or ((found.sure or found.defocus) and not (steep or found.credited)):
             return found
         energies = []
         for kernel in (found.kernel, NO_BLUR):
@@ -112,7 +114,9 @@ class Judge:
             for _ in range(2):
                 sight.edges(kernel, 2e-3)
             energies.append(sight.energy)
-        return found if energies[0] < _ECHOES * energies[1] else found._replace(gain=0.0, confidence=0.0)
+        return (
+            found if energies[0] < _ECHOES[steep] * energies[1] else found._replace(gain=0.0, confidence=0.0)
+        )
 
     def best_disk(self, radii: Array, near: Fit | None = None) -> tuple[float, Candidate]:
         """The radius, among ``radii`` or between them."""
@@ -137,7 +141,8 @@ def any_disk(picture: Pyramid) -> Candidate:
     for level in range(0, 8, 2):
         gray, share = picture.level(level)
         if min(gray.shape) >= _LEAST_SIDE or level == 0:
-            judge = Judge(Pyramid(gray, share > 0.6, 0.0), NO_BLUR)
+            judge = Judge(Pyramid(gray, share > 0.6, 0.0, picture.pulse), NO_BLUR)
             radius, round_ = judge.best_disk(np.geomspace(3.5, 7, 11), judge.spectrum.fit(disk(5)))
             found.append(round_._replace(kernel=disk(radius * 2 ** (level // 2))))
-    return max(found, key=lambda each: each.gain)
+    best = max(found, key=lambda each: each.gain)
+    return Judge(picture, NO_BLUR).checked(best)

@@ -1,7 +1,7 @@
 """Estimate, judge, and try again: from other starts, and area by area."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise, product
 
 import cv2
@@ -28,21 +28,27 @@ _DRAWN = 1.6  # the credit of a kernel that several lights have drawn
 _EVEN_A_LITTLE = 0.006  # in likelihood, what a streak has to gain as it is
 _DISK = 0.9  # of another kernel's gain, what a disk needs, since it has no freedom to fit the scene
 _CRISP = 0.2  # something is in focus if it fills a shake's valleys this far
-_STEEP = 0.07, 0.15, 0.25  # the steepness below which nothing is in focus, and from which much may be, and is
+_STEEP = (
+    0.07,
+    0.15,
+    0.235,
+)  # the steepness below which nothing is in focus, and from which much may be, and is
 _PAPER = 0.25  # if more than this share is white, that is the scene's colour and no clipping
 _AREA, _MOST_AREAS = 320, 4  # the least side of an area, and the most each way: smaller ones are less sure
 _BETTER = 0.02  # in likelihood, the lead that gives an area its own kernel
 
 
-def find_blur(observed: Observation, size: int | None = None) -> FoundBlur:
-    """Find the blur of a picture, of up to ``size`` pixels if that is told."""
+def find_blur(
+    observed: Observation, size: int | None = None, pulse: Callable[[], None] = lambda: None
+) -> FoundBlur:
+    """Find the blur of a picture, of up to ``size`` pixels if that is told. ``pulse`` is called on the way."""
     if min(observed.data.shape[1:]) < _LEAST_SIDE:
         return FoundBlur("unknown")
-    gray, picture = _brightness(observed)
+    gray, picture = _brightness(observed, pulse)
     if picture is None:
         return FoundBlur("unknown")
     whole = _best(picture, _estimates(picture, size, gray))
-    if not (whole.sure or whole.sharp) or _paper(picture):
+    if (not (whole.sure or whole.sharp) or _paper(picture)) and not _in_focus(picture, size):
         round_ = any_disk(picture)
         whole = (
             round_
@@ -52,13 +58,13 @@ def find_blur(observed: Observation, size: int | None = None) -> FoundBlur:
     if varying := None if whole.credited else _by_area(picture, whole, size):
         return varying
     if not whole.credible:
-        return FoundBlur("sharp" if whole.sharp or picture.steepness > _STEEP[2] else "unknown")
-    if not (whole.credited or _blurred_all_over(picture, whole)):
+        return FoundBlur("sharp" if whole.sharp else "unknown")
+    if not (size or whole.credited or _blurred_all_over(picture, whole)):
         return FoundBlur("sharp")
     return FoundBlur("defocus" if whole.defocus else "shake", whole.confidence, whole.kernel)
 
 
-def _brightness(observed: Observation) -> tuple[Array, Pyramid | None]:
+def _brightness(observed: Observation, pulse: Callable[[], None]) -> tuple[Array, Pyramid | None]:
     """With the clipped lights, and without them, since no kernel explains those. None if that is blank."""
     planes = observed.first_guess
     if hot := find_hot_pixels(planes, observed.known, False):
@@ -74,19 +80,26 @@ def _brightness(observed: Observation) -> tuple[Array, Pyramid | None]:
     if high == low:
         return whole, None
     gray = (gray - low) / (high - low)
-    return whole, Pyramid(gray, known, estimate_sigma(gray[None], known))
+    return whole, Pyramid(gray, known, estimate_sigma(gray[None], known), pulse)
 
 
 def _estimates(picture: Pyramid, size: int | None, lit: Array) -> Iterator[tuple[Array, float]]:
     """Kernels with their credit, the likeliest first."""
-    if (paper := _paper(picture)) is not None:
+    in_focus, paper = _in_focus(picture, size), _paper(picture)
+    if paper is not None and not in_focus:
         yield from ((descend(picture, start._replace(paper=paper), size), 1.0) for start in _FOR_PRINT)
-    yield descend(picture, _STARTS[0], size), 1.0
+    yield NO_BLUR if in_focus else descend(picture, _STARTS[0], size), 1.0
     streak = find_streak(lit, size or _LONGEST)
     if streak is not None and Judge(picture, streak)(streak).gain > _STREAK:  # a word is no streak
         yield traced(picture, streak), _DRAWN
-    for start in _STARTS[1 if paper is None else 2 :]:  # the bold one takes the slant of strokes for blur
+    # The bold start would take the slant of pen strokes for blur.
+    for start in () if in_focus else _STARTS[1 if paper is None else 2 :]:
         yield descend(picture, start, size), 1.0
+
+
+def _in_focus(picture: Pyramid, size: int | None) -> bool:
+    """Whether its edges are too steep for a blur. A caller who tells a ``size`` knows better."""
+    return size is None and picture.steepness > _STEEP[2]
 
 
 def _paper(picture: Pyramid) -> float | None:
@@ -113,6 +126,8 @@ def _blurred_all_over(picture: Pyramid, found: Candidate) -> bool:
     """A subject in focus fills the kernel's valleys. One that fits the subject's shape fits nothing else."""
     if picture.steepness < _STEEP[0]:
         return True
+    if found.defocus and picture.steepness * reach(found.kernel) > 1.75:  # a disk lets 4/π through
+        return False
     filled = Judge(picture, found.kernel, "crisp")(found.kernel).fit.filling
     if filled > _CRISP / (5 if found.blob else 1):
         return False
@@ -159,7 +174,7 @@ def _in_area(area: Pyramid, known: Candidate, start: Start, size: int | None) ->
     """The kernel that is ``known`` so far, unless the area's own from this ``start`` is clearly better."""
     if known.credible and (known := Judge(area, known.kernel)(known.kernel)).sure:
         return known
-    own = _best(area, [(descend(area, start, size), 1.0)])
+    own = _best(area, [(NO_BLUR if _in_focus(area, size) else descend(area, start, size), 1.0)])
     if not (known.credible and own.credible):
         return own if own.credible or not (known.credible or known.sharp) else known
     judge = Judge(area, max(own.kernel, known.kernel, key=reach))

@@ -13,6 +13,7 @@ from imagery.io.images.files import read_image
 from imagery.io.images.formats import format_of
 from imagery.io.images.picture import Picture
 from imagery_apps.editor.boxes import Box, around, whole
+from imagery_apps.editor.detached import detached
 from imagery_apps.editor.history import Change, History, Stage
 from imagery_apps.editor.patching import extremes, patched, touched
 from imagery_apps.editor.steps import Step, passed_on
@@ -79,12 +80,13 @@ class Document:
 
     def find(self, sensitivity: float, progress: Progress) -> None:
         """Mark the damage. A search replaces the one just before it."""
-        found = imagery.find_damage(self.pixels, sensitivity=sensitivity) & ~self.filled
-        progress(1.0)
+        pixels = self.pixels.copy()
+        found = detached(lambda _: imagery.find_damage(pixels, sensitivity=sensitivity), progress)
+        found = found & ~self.filled
         if self.history.past and self.history.past[-1].label == _FINDING:
             self.history.undo()
         self.mark(_FINDING, self.marks | found)
-        share = f"Found damage on {100 * found.mean():.2g}% of the picture."
+        share = f"Found damage on {found.sum():,} pixels, {found.mean():.2%} of the picture."
         self.diagnosis = share if found.any() else "Found no damage. A higher sensitivity finds more."
 
     def fill(self, progress: Progress) -> None:
@@ -138,8 +140,8 @@ class Document:
             "marks": bool(self.marks.any()),
             "filled": bool(self.filled.any()),
             "steps": [step.command for step in self.stage.steps] + ["inpaint"] * bool(self.filled.any()),
-            "undo": past[-1].label if past else None,
-            "redo": future[-1].label if future else None,
+            "undo": bool(past),
+            "redo": bool(future),
             "searched": bool(past) and past[-1].label == _FINDING,
             "diagnosis": self.diagnosis,
         }

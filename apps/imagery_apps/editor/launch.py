@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import signal
 import socket
 import threading
 import time
@@ -69,14 +70,18 @@ def _open_browser(address: str) -> None:
 
 def _wait(studio: Studio) -> None:
     """Return on Ctrl-C. It takes a second one to give up unsaved work."""
-    warned_at = None
-    while True:
-        try:
-            time.sleep(3600)
-        except KeyboardInterrupt:
+    presses: list[int] = []
+    former = signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
+    warned_of = None
+    try:
+        while True:
+            while not presses:
+                time.sleep(0.1)
+            presses.pop()
             unsaved = studio.workspace.unsaved()
-            if not unsaved or warned_at == unsaved:
+            if not unsaved or unsaved == warned_of:
                 return
-            warned_at = unsaved
-            names = ", ".join(path.name for path, _ in unsaved)
+            warned_of, names = unsaved, ", ".join(path.name for path, _ in unsaved)
             console.warn(f"the work on {names} is not saved; press Ctrl-C again to give it up")
+    finally:
+        signal.signal(signal.SIGINT, former)

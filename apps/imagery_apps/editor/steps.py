@@ -11,6 +11,7 @@ from imagery.batch.images.treatments import Inpaint, Marking, Restore
 from imagery.batch.images.work import ImageWork, Page
 from imagery.batch.jobs import Job
 from imagery.io.images.picture import Picture
+from imagery_apps.editor.detached import detached
 
 
 class Command(NamedTuple):
@@ -37,8 +38,8 @@ class Step(NamedTuple):
         """The result, which is ``picture`` itself if there was nothing to do, and the diagnosis."""
         mask = None if self.mask is None else Picture(self.mask * np.uint8(255))
         job = Job(Path("picture"), companions={"mask": Path("mask")} if mask else {})
-        progress(0.0)
-        treated = COMMANDS[self.command].work.treat(Page(picture, mask, job, 0, progress))
+        work = COMMANDS[self.command].work
+        treated = detached(lambda relay: work.treat(Page(picture, mask, job, 0, relay)), progress)
         result = treated.pictures["image"]
         diagnosis = treated.report.diagnosis.get("summary") if treated.report else None
         return picture if result is picture else passed_on(result), diagnosis

@@ -15,7 +15,7 @@ from imagery.batch.jobs import Findings, Job, run_job
 Answer = dict[str, Any]
 Action = Callable[[Progress], Answer | None]
 
-_SECONDS_BETWEEN_NEWS = 0.1
+_SECONDS_BETWEEN_NEWS = 0.2
 _KEPT_OUTCOMES = 32
 _NO_FILE = Job(Path("editor"))  # the actions name their files themselves
 
@@ -92,15 +92,15 @@ class Tasks:
             self._moved()
 
     def _run(self, task: _Task) -> Answer:
-        told = time.monotonic()
+        told, told_of = time.monotonic(), 0.0
 
         def progress(fraction: float) -> None:
-            nonlocal told
+            nonlocal told, told_of
             if task.cancelled:
                 raise Cancelled
             task.fraction = float(fraction)
-            if time.monotonic() - told > _SECONDS_BETWEEN_NEWS:
-                told = time.monotonic()
+            if fraction != told_of and time.monotonic() - told > _SECONDS_BETWEEN_NEWS:
+                told, told_of = time.monotonic(), fraction
                 self._moved()
 
         try:

@@ -1,8 +1,11 @@
 """Compile the kernels, or load them from their cache, before the user needs them."""
 
 from collections.abc import Callable
+from io import BytesIO
 
 import numpy as np
+from PIL import Image
+from scipy import ndimage
 
 import imagery
 from imagery._runtime import Array, Progress
@@ -18,10 +21,9 @@ def warm_up(brush_is_ready: Callable[[], None], progress: Progress) -> None:
     holes[20:24, 10:90] = holes[110:150, 110:150] = True
     Step("inpaint", holes).apply(_picture(scene, 0.01), progress)
     brush_is_ready()
-    from scipy import ndimage
-
     imagery.find_damage(_picture(scene + holes[..., None], 0.01).pixels)
     Step("denoise").apply(_picture(scene, 0.05), progress)
+    Step("denoise").apply(_as_jpeg(_picture(1.5 * scene, 0.0)), progress)
     Step("deblur").apply(_picture(ndimage.uniform_filter(scene, (1, 9, 1)), 0.004), progress)
 
 
@@ -37,3 +39,9 @@ def _scene() -> Array:
 def _picture(scene: Array, noise: float) -> Picture:
     noisy = scene + np.random.default_rng(1).normal(0, noise, scene.shape)
     return Picture(np.zeros(scene.shape, np.uint8)).with_values(noisy)
+
+
+def _as_jpeg(picture: Picture) -> Picture:
+    file = BytesIO()
+    Image.fromarray(picture.pixels).save(file, "JPEG", quality=70)
+    return Picture(np.array(Image.open(file)))

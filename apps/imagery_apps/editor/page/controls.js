@@ -80,9 +80,10 @@ function status() {
   const { document: picture, warming } = server.state;
   if (!server.connected) return "The server does not answer.";
   if (warming) return "Getting ready. The first stroke may take a while.";
-  if (!picture) return "Ready.";
+  if (!picture) return "Open a picture to begin.";
   if (picture.marks) return "Correct the marks with the brush and the eraser, then fill them.";
-  return settings.tool === "eraser" ? "Erase a fill, shown in blue, to get the original back." : "Ready. Paint over the damage.";
+  if (settings.tool === "eraser") return "Erase a fill, shown in blue, to get the original back.";
+  return "Paint over the damage.";
 }
 
 function showWork() {
@@ -97,7 +98,7 @@ function showWork() {
   }
 }
 
-for (const show of [showTools, showFiles, showEmpty, showWork]) server.addEventListener("change", show);
+for (const show of [showWork, showTools, showFiles, showEmpty]) server.addEventListener("change", show);
 for (const show of [showTools, showWork]) settings.addEventListener("change", show);
 viewport.addEventListener("change", () => ($("zoom").textContent = `${Math.round(100 * viewport.scale)}%`));
 showTools();

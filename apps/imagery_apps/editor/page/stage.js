@@ -18,16 +18,33 @@ const overlay = new OffscreenCanvas(1, 1).getContext("2d");
 const tiles = new Tiles(redraw);
 const chequer = chequerPattern();
 let asked = false;
+let drawn = "";
 
 export function redraw() {
-  $("stage").ariaBusy = true;
   if (!asked) requestAnimationFrame(draw);
   asked = true;
+  showBusy();
+}
+
+function showBusy() {
+  const { document: picture, task, version } = server.state;
+  const waiting = version < 0 || task || server.requests;
+  $("stage").ariaBusy = Boolean(asked || waiting || (picture && (strokes.size || !tiles.complete)));
+}
+
+/** Most news is only of progress, and drawing would take the processor from the work. */
+function takeNews() {
+  const { document: picture } = server.state;
+  const now = JSON.stringify(picture);
+  if (now === drawn) return showBusy();
+  drawn = now;
+  if (picture) viewport.show(picture);
+  redraw();
 }
 
 function draw() {
   asked = false;
-  const { document: picture, current, task } = server.state;
+  const { document: picture, current } = server.state;
   const ratio = devicePixelRatio;
   for (const each of [context, overlay]) {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * ratio) || 1);
@@ -40,7 +57,7 @@ function draw() {
     drawPicture(picture, view);
     drawMarks(picture, view);
   }
-  $("stage").ariaBusy = Boolean(task || server.requests || (picture && (strokes.size || !tiles.complete)));
+  showBusy();
 }
 
 function drawPicture({ width, height }, { scale, left, top }) {
@@ -105,5 +122,5 @@ function chequerPattern() {
   return context.createPattern(square.canvas, "repeat");
 }
 
-server.addEventListener("change", () => server.state.document && viewport.show(server.state.document));
-for (const source of [server, settings, viewport]) source.addEventListener("change", redraw);
+server.addEventListener("change", takeNews);
+for (const source of [settings, viewport]) source.addEventListener("change", redraw);

@@ -5,9 +5,10 @@ import { $, element } from "./dom.js";
 const MOST = 3;
 const NOTE_MILLISECONDS = 8000;
 
-export const sentence = (text) => (/^[a-z]+ /.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
+/** Begin with a capital, unless the text begins with a file's name. */
+export const sentence = (text) => (text.includes(": ") ? text : text.charAt(0).toUpperCase() + text.slice(1));
 
-export function toast(text, kind = "error") {
+export function toast(text, kind = "fault") {
   const dismiss = element("button", { className: "quiet", onclick: () => box.remove() }, "Dismiss");
   const box = element("div", { className: `toast ${kind}` }, element("span", {}, sentence(text)), dismiss);
   const others = [...$("toasts").children].filter((other) => other.textContent !== box.textContent);

@@ -17,6 +17,7 @@ Colour = tuple[int, int, int]
 _HIGHEST_LABEL = 15  # integers up to here are labels, not shades
 _JPEG_RIPPLE = 32  # of 255: compression leaves less than this on a flat background
 _JPEG_COLOUR_ERROR = 60  # higher takes in a stroke's whole fringe, and like colours of the scene
+_NEARLY = 32  # a colour this close to the one asked for was more likely misread than laid on thinly
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
@@ -26,7 +27,7 @@ def read_mask(path: Path, shape: Shape | None = None) -> Array:
 
 
 def marked(mask: Picture, path: Path, shape: Shape | None = None) -> Array:
-    """The pixels that are more than half as strongly marked as the strongest mark."""
+    """The pixels that are marked, however softly. Compression leaves only the stronger half to go by."""
     check_size(mask, path, shape)
     mask = mask.without_cmyk()
     colours = np.atleast_3d(mask.pixels)
@@ -34,8 +35,8 @@ def marked(mask: Picture, path: Path, shape: Shape | None = None) -> Array:
         colours = np.nan_to_num(colours, nan=white_level(colours), posinf=white_level(colours), neginf=0)
     strength = _over_channels(np.maximum, colours)
     if mask.alpha is not None and mask.alpha.min() < mask.alpha.max():
-        covered = _above_half(mask.alpha)
-        bright = _above_half(strength)[covered]
+        covered = _whole(mask.alpha)
+        bright = _above_half(strength)[_above_half(mask.alpha)]
         drawn_on_black = covered.mean() > 0.5 and bright.any() and not bright.all()
         if not drawn_on_black:
             return covered
@@ -54,8 +55,10 @@ def marked(mask: Picture, path: Path, shape: Shape | None = None) -> Array:
     if high - low <= ripple:
         return np.full(strength.shape, high > ripple)
     _warn_unless_two_toned(strength, low, high, path)
+    if not mask.metadata.lossy:
+        return _whole(strength)
     found = np.asarray(strength > (low + high) / 2)
-    return _sharpened(found, colours) if mask.metadata.lossy and colours.shape[2] == 3 else found
+    return _sharpened(found, colours) if colours.shape[2] == 3 else found
 
 
 def check_size(mask: Picture, path: Path, shape: Shape | None) -> None:
@@ -81,7 +84,8 @@ def opaque(alpha: Array) -> Array:
 
 
 def painted(picture: Picture, colour: Colour, tolerance: int | None = None) -> Array:
-    """The pixels within ``tolerance`` (of 255, in every channel) of ``colour``."""
+    """The pixels within ``tolerance`` (of 255, in every channel) of ``colour``. Without one, the rim too."""
+    soft = tolerance is None
     if tolerance is None:
         tolerance = _JPEG_COLOUR_ERROR if picture.metadata.lossy else 0
     pixels = picture.without_cmyk().pixels
@@ -89,7 +93,12 @@ def painted(picture: Picture, colour: Colour, tolerance: int | None = None) -> A
     if samples.shape[2] not in (1, 3):
         raise ImageryError(f"has {samples.shape[2]} channels, so no colours to look for; give --mask a file")
     distance = _over_channels(np.maximum, np.abs(samples - np.array(colour, np.int16)))
-    if distance.min() > tolerance:
+    found = np.asarray(distance <= tolerance)
+    if soft and (found.any() or distance.min() > _NEARLY):
+        from imagery.io.strokes import with_rim
+
+        found = with_rim(np.broadcast_to(samples, (*found.shape, 3)), np.array(colour), found)
+    if not found.any():
         nearest = np.broadcast_to(samples[np.unravel_index(distance.argmin(), distance.shape)], 3)
         warnings.warn(
             f"no pixel has that colour; the nearest is #{nearest.tobytes().hex()}, "
@@ -97,7 +106,7 @@ def painted(picture: Picture, colour: Colour, tolerance: int | None = None) -> A
             ImageryWarning,
             stacklevel=2,
         )
-    return np.asarray(distance <= tolerance)
+    return found
 
 
 def grow(mask: Array, pixels: int) -> Array:
@@ -136,6 +145,15 @@ def _over_channels(combine: np.ufunc, samples: Array) -> Array:
     for channel in range(1, samples.shape[2]):
         combine(result, samples[..., channel], out=result)
     return result
+
+
+def _whole(strength: Array) -> Array:
+    marks = np.asarray(strength > strength.min())
+    if np.array_equal(marks, strength == strength.max()):  # a hard mask, which needs no OpenCV
+        return marks
+    from imagery.io.strokes import whole_marks
+
+    return whole_marks(strength)
 
 
 def _above_half(values: Array) -> Array:

@@ -182,7 +182,7 @@ def inpaint(
     return restore(pixels, ~missing if missing.any() else None, options, progress)
 
 
-def find_damage(image: ArrayLike, *, sensitivity: float = 1.0) -> Array:
+def find_damage(image: ArrayLike, *, sensitivity: float = 1.0, progress: Progress | None = None) -> Array:
     """Find scratches, cracks, hair and dust, light or dark.
 
     Parameters
@@ -191,6 +191,8 @@ def find_damage(image: ArrayLike, *, sensitivity: float = 1.0) -> Array:
         Shape (H, W) or (H, W, C). Pixels that hold NaN count as damage.
     sensitivity
         Higher finds fainter damage, and takes more of the picture's own detail for it. 0.5 to 2 is useful.
+    progress
+        Called now and then with the fraction that is done.
 
     Returns
     -------
@@ -205,13 +207,16 @@ def find_damage(image: ArrayLike, *, sensitivity: float = 1.0) -> Array:
     >>> int(imagery.find_damage(wall).sum())
     60
     """
-    from imagery.diagnosis.damage import damage_in
+    from imagery.diagnosis.damage.search import damage_in
 
     require(checked_weight(sensitivity, "sensitivity") > 0, "sensitivity must be above 0; 1 is usual")
     pixels = as_image(image)
     missing = missing_pixels(pixels, np.zeros(pixels.shape[:2], bool))
     known = ~missing if missing.any() else None
-    return damage_in(Observation(to_planes(pixels, known)[0], known).first_guess, sensitivity) | missing
+    return (
+        damage_in(Observation(to_planes(pixels, known)[0], known).first_guess, sensitivity, progress)
+        | missing
+    )
 
 
 def _checked(image: Array, options: Options) -> Options:

@@ -4,6 +4,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 from scipy import ndimage
+from skimage import data
 
 from imagery.errors import ImageryError, ImageryWarning, OptionError
 from imagery.io.images.files import read_image, write_image
@@ -39,7 +40,6 @@ DRAWINGS = {
     "red.png": coloured((255, 0, 0)),
     "dark-blue.gif": coloured((0, 0, 128)),
     "red-on-white.png": coloured((237, 28, 36), (255, 255, 255)),
-    "soft.png": ndimage.gaussian_filter(WHITE, 0.5),
     "black-strokes-on-a-layer.png": Picture(coloured((0, 0, 0), (255, 255, 255)), WHITE),
     "faint-strokes-on-a-layer.png": Picture(coloured((255, 0, 0), (255, 0, 0)), WHITE // 4),
     "opaque-layer.png": Picture(WHITE, np.full(MARKS.shape, 255, np.uint8)),
@@ -117,8 +117,8 @@ def test_painted_and_erased_damage(samples, dtype):
 def test_paint_is_found_after_jpeg_compression(tmp_path):
     Image.fromarray(coloured((255, 0, 0), (90, 120, 100))).save(tmp_path / "a.jpg", quality=85)
     found = painted(read_image(tmp_path / "a.jpg"), (255, 0, 0))
-    assert not found[~MARKS].any()
-    assert found[6:19, 10:29].all()
+    assert not found[~grow(MARKS, 3)].any()
+    assert found[MARKS].all()
 
 
 @pytest.mark.parametrize("pixels", [0, 1, 4])
@@ -137,3 +137,30 @@ def test_colours(text):
 def test_what_is_no_colour(text):
     with pytest.raises(OptionError, match="is not a colour"):
         parse_colour(text)
+
+
+def stroke(width, softness=1.0):
+    rows, columns = np.mgrid[:120, :140]
+    return np.clip((width / 2 - np.abs(rows - 25 - 0.43 * columns)) / softness + 0.5, 0, 1)
+
+
+@pytest.mark.parametrize("softness", [1, 8])
+@pytest.mark.parametrize("form", ["gray", "layer", "noisy"])
+def test_a_soft_stroke_is_marked_with_its_rim_and_so_is_a_fainter_one(tmp_path, form, softness):
+    cover = np.maximum(stroke(9, softness), 0.4 * stroke(9, softness)[::-1])
+    noise = np.random.default_rng(0).integers(0, 4, cover.shape) * (form == "noisy")
+    shades = np.rint(250 * cover + noise).astype(np.uint8)
+    layer = np.dstack([np.full((*cover.shape, 3), (255, 0, 0), np.uint8), shades])
+    Image.fromarray(layer if form == "layer" else shades).save(tmp_path / "m.png")
+    found = read_mask(tmp_path / "m.png")
+    assert found[cover > 0.04].all()
+    assert not found[cover == 0].any()
+
+
+@pytest.mark.parametrize(("width", "softness", "opacity"), [(1.3, 1, 1), (5, 1, 1), (14, 8, 1), (6, 1, 0.5)])
+def test_paint_on_a_photograph_is_found_with_its_rim(width, softness, opacity):
+    photo, cover = data.chelsea()[100:220, 150:290], opacity * stroke(width, softness)
+    pixels = np.rint(photo + cover[..., None] * ([255, 0, 0] - photo.astype(float))).astype(np.uint8)
+    found = painted(Picture(pixels), (255, 0, 0))
+    assert cover[found].sum() > 0.99 * cover.sum()
+    assert not found[~ndimage.binary_dilation(cover > 0, iterations=5)].any()

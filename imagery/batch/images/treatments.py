@@ -15,7 +15,7 @@ from imagery.batch.jobs import Job
 from imagery.errors import ImageryError, ImageryWarning, OptionError
 from imagery.io import masks
 from imagery.io.images.files import page_sizes
-from imagery.io.images.picture import Picture, white_level
+from imagery.io.images.picture import white_level
 from imagery.restoration.degradation import degrade
 from imagery.restoration.options import Options
 
@@ -80,8 +80,8 @@ class Marking:
             found.append(holes.any(axis=2))
         if not found and (picture.pixels.dtype.kind != "f" or len(page_sizes(page.job.source)) == 1):
             raise (OptionError if self.required else ImageryError)(
-                f"{page.job.source}: has no mask; pass --mask FILE, --mask auto, --mask alpha or --mask-color, "
-                f"or put {page.job.source.stem}_mask.png beside it"
+                f"{page.job.source}: has no mask; pass --mask FILE, --mask auto, --mask alpha "
+                f"or --mask-color, or put {page.job.source.stem}_mask.png beside it"
             )
         missing = np.logical_or.reduce(found) if found else np.zeros(picture.pixels.shape[:2], bool)
         return masks.grow(missing, self.grow)

@@ -41,7 +41,7 @@ _BETTER = 0.02  # in likelihood, the lead that gives an area its own kernel
 def find_blur(
     observed: Observation, size: int | None = None, pulse: Callable[[], None] = lambda: None
 ) -> FoundBlur:
-    """Find the blur of a picture, of up to ``size`` pixels if that is told. ``pulse`` is called on the way."""
+    """Find a picture's blur, of up to ``size`` pixels if that is told. ``pulse`` is called on the way."""
     if min(observed.data.shape[1:]) < _LEAST_SIDE:
         return FoundBlur("unknown")
     gray, picture = _brightness(observed, pulse)

@@ -2,7 +2,7 @@
 
 Thin holes are completed by the low-rank prior. A wide hole is thin in a small enough copy of the image, and
 is completed there. On the way back up, the prior carries edges in from the rim, and copies of intact patches
-supply the detail that each size adds.
+supply the detail that each size adds. Last, straight lines and patterns are carried across.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from imagery.patches.refinement import refine_filled
 from imagery.restoration.holes.windows import Fill, fill_in_place
 
 _WIDE = 13  # a hole is wide where a square of this side fits into it
+_DEEP = 10  # the patches alone bridge a hole that is not this deep
 _RIM = 12  # how far into a wide hole the low-rank prior carries edges, at each size
 _GRAIN_WEIGHT = 2.5  # how much a source's grain counts beside its colours
 _SOFT, _SHARP = 0.5, 4.0  # votes are soft while the picture settles; the very last keeps the grain
@@ -32,9 +33,23 @@ def fill_holes(planes: Array, missing: Array, convex_fill: Fill, progress: Progr
             return refine_filled(convex_fill(piece, holes, None), holes, progress)
         layers = np.concatenate([piece, _grain(piece, holes)])
         _fill_coarse_to_fine(layers, holes, convex_fill, progress, _SHARP)
+        _carry_structure(layers[: len(piece)], holes)
         return layers[: len(piece)]
 
     return fill_in_place(np.where(missing, 0, planes), missing, fill, progress)
+
+
+def _carry_structure(planes: Array, missing: Array) -> None:
+    """Patches are too small to keep a pattern in step, or a line straight, across a wide hole."""
+    from imagery.restoration.holes.patterns import carry_patterns
+    from imagery.restoration.holes.straight import carry_lines
+
+    wide = _wide_part(missing)
+    (labels, count), depths = ndimage.label(wide), ndimage.distance_transform_edt(wide)
+    for label, depth in enumerate(ndimage.maximum(depths, labels, range(1, count + 1)), 1):
+        if depth >= _DEEP:
+            hole = planes, missing, labels == label, float(depth)
+            carry_patterns(*hole, carry_lines(*hole))
 
 
 def _wide_part(missing: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Find scratches, cracks, hair and dust. Start at `search.damage_in`."""

@@ -1,0 +1,53 @@
+"""A mark is what a median removes, and so are eyes, teeth and lettering. Damage needs more evidence."""
+
+import cv2
+import numpy as np
+
+from imagery._runtime import Array, Progress, part
+from imagery.diagnosis.damage.crispness import crisp_marks, measure_crispness
+from imagery.diagnosis.damage.filters import bend, mean_over, widest
+from imagery.diagnosis.damage.lines import lines
+from imagery.diagnosis.damage.spared import glints, lettering
+
+_COMMON = 6e-4  # the share of crisp marks from which a picture counts as damaged; wholly at ten times that
+_BOLDER, _BOLDER_LINES = 1.6, 1.3  # the sensitivity then: more finds the rest of the damage, and the scene
+_SOFT = 0.04, 0.06  # in a picture with crisper edges than these, fur and wood have as many crisp marks
+_RIM, _UNSURE = 0.015, 2.0  # a pixel's least error, and that over the guess's curvature: less takes more rim
+_TONED = 0.022  # how far the colours of a monochrome print stray from its tone: more takes in faded colour
+
+
+def damage_in(planes: Array, sensitivity: float, progress: Progress | None = None) -> Array:
+    gray, tell = planes.mean(axis=0, dtype=np.float32), part(progress, 0, 1)
+    crispness = measure_crispness(gray)
+    damaged = np.log10(
+        np.clip(crisp_marks(gray, sensitivity * crispness.of_pixels).mean() / _COMMON, 1, 10)
+    ).item()
+    damaged *= np.interp(crispness.of_edges, _SOFT, (1, 0)).item()
+    mask = crisp_marks(gray, sensitivity * _BOLDER**damaged * crispness.of_pixels)
+    mask &= ~glints(gray, mask)
+    for done, side in ((0.25, 5), (0.5, 11)):
+        tell(done)
+        along = sensitivity * _BOLDER_LINES**damaged * crispness.of_lines
+        mask |= lines(gray, side, along, sensitivity, _is_toned(planes))
+    tell(0.8)
+    mask = _with_rims(gray, mask & ~lettering(gray), crispness.noise) if mask.any() else mask
+    tell(1.0)
+    return mask
+
+
+def _is_toned(planes: Array) -> bool:
+    """Whether its colour follows from its brightness."""
+    some = planes.reshape(len(planes), -1)[:, :: 1 + planes[0].size // 20_000].T.astype(float)
+    powers = np.vander(some.mean(axis=1), 5)
+    return bool(np.mean((some - powers @ np.linalg.lstsq(powers, some, rcond=None)[0]) ** 2) <= _TONED**2)
+
+
+def _with_rims(gray: Array, mask: Array, noise: float) -> Array:
+    """Of the marks and their neighbours, the pixels that differ from a smooth guess at what lay there."""
+    wide = widest(mask, 3)
+    last = guess = np.where(wide, mean_over(gray, ~wide, 3), gray)
+    for iteration in range(25):  # towards the biharmonic fill, by accelerated descent
+        ahead = guess + iteration / (iteration + 3) * (guess - last)
+        last, guess = guess, ahead - wide * bend(ahead) * (20 / 64)
+    error, curvature = np.abs(gray - guess), cv2.blur(np.abs(cv2.Laplacian(guess, -1, ksize=3)), (7, 7)) / 4
+    return np.asarray(wide & (error > np.hypot(3 * noise, _RIM).item() + _UNSURE * curvature))

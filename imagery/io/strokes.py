@@ -45,6 +45,8 @@ def _paint(samples: Array, colour: Array, core: Array) -> tuple[Array, Array]:
     guess = Observation(planes, clear if clear.any() else None).first_guess
     ground = np.array([cv2.medianBlur(plane.astype(np.uint8), 31) for plane in guess], np.float32)
     change, towards = planes - ground, np.reshape(colour, (-1, 1, 1)).astype(np.float32) - ground
+    # Brightness counts less than hue, since the scene under the paint varies most in that.
+    change, towards = (x - 0.7 * x.mean(axis=0) * (np.ptp(colour) > 100) for x in (change, towards))
     reach = np.sum(towards**2, axis=0) + 400  # a colour that is close to the ground cannot be told from it
     share = np.sum(change * towards, axis=0) / reach
     return share, np.sqrt(np.sum((change - share * towards) ** 2, axis=0) / reach)

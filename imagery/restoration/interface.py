@@ -204,8 +204,8 @@ def find_damage(image: ArrayLike, *, sensitivity: float = 1.0, progress: Progres
     >>> import imagery, numpy as np
     >>> wall = np.tile(np.linspace(0.2, 0.5, 80), (80, 1))
     >>> wall[40, 10:70] = 1
-    >>> int(imagery.find_damage(wall).sum())
-    60
+    >>> bool(imagery.find_damage(wall)[40, 10:70].all())
+    True
     """
     from imagery.diagnosis.damage.search import damage_in
 

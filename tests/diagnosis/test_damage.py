@@ -39,7 +39,7 @@ def test_hair_and_dust_go_and_a_median_does_worse(shade):
 
 @pytest.mark.parametrize(
     "image",
-    [SOFT, data.camera(), data.page(), data.brick(), ndimage.gaussian_filter(data.chelsea(), (1, 1, 0))],
+    [SOFT, data.astronaut(), data.page(), data.brick(), ndimage.gaussian_filter(data.chelsea(), (1, 1, 0))],
 )
 def test_an_undamaged_picture_stays(image):
     mask = imagery.find_damage(image)

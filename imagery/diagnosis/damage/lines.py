@@ -23,24 +23,29 @@ _ALONE = 0.15  # the height of a white fleck that needs no length, if all is cal
 
 
 def lines(gray: Array, side: int, crispness: Array, sensitivity: float, toned: bool) -> Array:
-    """Those that are narrower than ``side``."""
+    """The hairs, and the cracks, that are narrower than ``side``: two masks."""
     soft = cv2.GaussianBlur(gray, (0, 0), side / 10)
     ground = median(soft, side + 4)
     usual = median(4 * np.abs(soft - ground), 4 * side + 1) / 4
     slope = np.hypot(cv2.Sobel(soft, -1, 1, 0), cv2.Sobel(soft, -1, 0, 1)) / 8
-    step, mask = morphed(ground, cv2.MORPH_GRADIENT, side), np.zeros(gray.shape, bool)
+    step, mask = morphed(ground, cv2.MORPH_GRADIENT, side), np.zeros((2, *gray.shape), bool)
     for sign, hat in ((1, cv2.MORPH_TOPHAT), (-1, cv2.MORPH_BLACKHAT)):
         height = np.minimum(morphed(soft, hat, side), 1.3 * sign * (soft - ground))
         strength = sensitivity * height / (_LEAST + _OVER_USUAL * usual)
         line = (strength > 1) & (height > 0.4 * widest(height, 5))
         pieces = Pieces(morphed(line, cv2.MORPH_CLOSE, 3))
         crisp = pieces.mean(widest(sign * crispness, 3), height**2) > _CRISP
-        mask |= pieces[crisp & (pieces.length > _SHORTEST) & (pieces.mean(strength) > 1.4)]
+        mask[0] |= pieces[crisp & (pieces.length > _SHORTEST) & (pieces.mean(strength) > 1.4)]
 
         calm = height / np.maximum(
             _CALM * mean_over(slope, ~widest(line, 5), side / 2 + 1), 1.2 * step + 1e-6
         )
-        needed = max(_LONG * min(gray.shape), 20) * (1 if sign > 0 else 2) * (1 if toned else _IN_COLOUR)
+        needed = (
+            max(_LONG * min(gray.shape), 20)
+            * (1 if sign > 0 else side * 0.7)
+            * (side / 5) ** 0.5
+            * (1 if toned else _IN_COLOUR)
+        )
         share = pieces.mean(calm > 1)
         long = (
             (sensitivity * share * pieces.length > needed)
@@ -57,7 +62,7 @@ def lines(gray: Array, side: int, crispness: Array, sensitivity: float, toned: b
                 pieces.mean(calm > 1.2, height**2) > 0.7
             )
         cracks = pieces[long] & widest(line & (calm > 1), 9)
-        mask |= cracks & (cracks.mean() < _MOST * sensitivity)
+        mask[1] |= cracks & (cracks.mean() < _MOST * sensitivity)
     return mask
 
 

@@ -25,12 +25,18 @@ def damage_in(planes: Array, sensitivity: float, progress: Progress | None = Non
     damaged *= np.interp(crispness.of_edges, _SOFT, (1, 0)).item()
     mask = crisp_marks(gray, sensitivity * _BOLDER**damaged * crispness.of_pixels)
     mask &= ~glints(gray, mask)
+    cracks = np.zeros_like(mask)
     for done, side in ((0.25, 5), (0.5, 11)):
         tell(done)
         along = sensitivity * _BOLDER_LINES**damaged * crispness.of_lines
-        mask |= lines(gray, side, along, sensitivity, _is_toned(planes))
+        hairs, ragged = lines(gray, side, along, sensitivity, _is_toned(planes))
+        mask, cracks = mask | hairs | ragged, cracks | ragged
     tell(0.8)
-    mask = _with_rims(gray, mask & ~lettering(gray), crispness.noise) if mask.any() else mask
+    if mask.any():  # the paper beside a crack is worn too
+        mask &= ~lettering(gray)
+        mask = _with_rims(gray, mask, crispness.noise) | widest(
+            cracks & mask & (crispness.of_edges > _SOFT[0]), 5
+        )
     tell(1.0)
     return mask
 

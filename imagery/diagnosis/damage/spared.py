@@ -29,4 +29,4 @@ def glints(gray: Array, marks: Array) -> Array:
     """Small light ``marks`` in a small dark spot, as in an eye."""
     ground, pieces = median(gray, 5), Pieces(marks)
     depth = morphed(ground, cv2.MORPH_BLACKHAT, 15)
-    return pieces[(pieces.length < 12) & (pieces.mean(depth) > 0.13) & (pieces.mean(gray - ground) > 0)]
+    return pieces[(pieces.length < 12) & (pieces.mean(depth) > 0.08) & (pieces.mean(gray - ground) > 0)]

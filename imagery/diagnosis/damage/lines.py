@@ -6,14 +6,10 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.diagnosis.damage.filters import Pieces, mean_over, median, morphed, widest
 
-_LEAST, _OVER_USUAL = (
-    0.03,
-    2.5,
-)  # a line's height, and that over the detail around: lower joins it to the scene
-_CRISP, _SHORTEST = (
-    1.5,
-    12,
-)  # a hair's mean crispness and length: lower finds softer ones, and the scene's lines
+# A line's height, and that over the detail around: lower joins it to the scene.
+_LEAST, _OVER_USUAL = 0.03, 2.5
+# A hair's mean crispness and length: lower finds softer ones, and the scene's lines.
+_CRISP, _SHORTEST = 1.5, 12
 _CALM = 8.0  # a crack's height over the slopes beside it
 _LONG = 0.085  # of the picture's side, a light crack in a toned print; a dark one is longer, being rarer
 _IN_COLOUR = 3.3  # how much longer in a colour picture, which is seldom a cracked print

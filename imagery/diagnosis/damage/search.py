@@ -12,6 +12,7 @@ from imagery.diagnosis.damage.spared import glints, lettering
 _COMMON = 6e-4  # the share of crisp marks from which a picture counts as damaged; wholly at ten times that
 _BOLDER, _BOLDER_LINES = 1.6, 1.3  # the sensitivity then: more finds the rest of the damage, and the scene
 _SOFT = 0.04, 0.06  # in a picture with crisper edges than these, fur and wood have as many crisp marks
+_WARY = 0.55  # the sensitivity to specks in such a picture, if it is in colour: more takes its sparkle
 _RIM, _UNSURE = 0.015, 2.0  # a pixel's least error, and that over the guess's curvature: less takes more rim
 _TONED = 0.022  # how far the colours of a monochrome print stray from its tone: more takes in faded colour
 
@@ -22,14 +23,15 @@ def damage_in(planes: Array, sensitivity: float, progress: Progress | None = Non
     damaged = np.log10(
         np.clip(crisp_marks(gray, sensitivity * crispness.of_pixels).mean() / _COMMON, 1, 10)
     ).item()
-    damaged *= np.interp(crispness.of_edges, _SOFT, (1, 0)).item()
-    mask = crisp_marks(gray, sensitivity * _BOLDER**damaged * crispness.of_pixels)
+    soft, toned = np.interp(crispness.of_edges, _SOFT, (1, 0)).item(), _is_toned(planes)
+    damaged, wary = soft * damaged, 1.0 if toned else _WARY ** (1 - soft)
+    mask = crisp_marks(gray, sensitivity * wary * _BOLDER**damaged * crispness.of_pixels)
     mask &= ~glints(gray, mask)
     cracks = np.zeros_like(mask)
     for done, side in ((0.25, 5), (0.5, 11)):
         tell(done)
         along = sensitivity * _BOLDER_LINES**damaged * crispness.of_lines
-        hairs, ragged = lines(gray, side, along, sensitivity, _is_toned(planes))
+        hairs, ragged = lines(gray, side, along, sensitivity, toned)
         mask, cracks = mask | hairs | ragged, cracks | ragged
     tell(0.8)
     if mask.any():  # the paper beside a crack is worn too

@@ -11,12 +11,8 @@ from imagery._runtime import Array
 _MOST = 100  # segments that are paired, the longest first
 _ASKEW = 0.05  # the sine of the angle by which a pair may be out of line: more joins what does not belong
 _UNLIKE = 0.5  # the most that its two cross-sections may differ, over their variance: likewise
-_HALF_WIDTHS = (
-    24,
-    14,
-    8,
-    4,
-)  # pixels to each side that go with a line: the most that look alike at both ends
+# Pixels to each side that go with a line: the most that look alike at both ends.
+_HALF_WIDTHS = 24, 14, 8, 4
 
 
 def carry_lines(planes: Array, missing: Array, hole: Array, depth: float) -> Array:

@@ -81,7 +81,9 @@ class Document:
     def find(self, sensitivity: float, progress: Progress) -> None:
         """Mark the damage. A search replaces the one just before it."""
         pixels = self.pixels.copy()
-        found = detached(lambda _: imagery.find_damage(pixels, sensitivity=sensitivity), progress)
+        found = detached(
+            lambda tell: imagery.find_damage(pixels, sensitivity=sensitivity, progress=tell), progress
+        )
         found = found & ~self.filled
         if self.history.past and self.history.past[-1].label == _FINDING:
             self.history.undo()

@@ -21,7 +21,7 @@ def warm_up(brush_is_ready: Callable[[], None], progress: Progress) -> None:
     holes[20:24, 10:90] = holes[110:150, 110:150] = True
     Step("inpaint", holes).apply(_picture(scene, 0.01), progress)
     brush_is_ready()
-    imagery.find_damage(_picture(scene + holes[..., None], 0.01).pixels)
+    imagery.find_damage(_picture(scene + holes[..., None], 0.01).pixels, progress=progress)
     Step("denoise").apply(_picture(scene, 0.05), progress)
     Step("denoise").apply(_as_jpeg(_picture(1.5 * scene, 0.0)), progress)
     Step("deblur").apply(_picture(ndimage.uniform_filter(scene, (1, 9, 1)), 0.004), progress)

@@ -142,7 +142,8 @@ def any_disk(picture: Pyramid) -> Candidate:
         gray, share = picture.level(level)
         if min(gray.shape) >= _LEAST_SIDE or level == 0:
             judge = Judge(Pyramid(gray, share > 0.6, 0.0, picture.pulse), NO_BLUR)
-            radius, round_ = judge.best_disk(np.geomspace(3.5, 7, 11), judge.spectrum.fit(disk(5)))
+            radii = np.geomspace(3.5, 7, 11) if level else np.geomspace(2.3, 7, 16)
+            radius, round_ = judge.best_disk(radii, judge.spectrum.fit(disk(5)))
             found.append(round_._replace(kernel=disk(radius * 2 ** (level // 2))))
     best = max(found, key=lambda each: each.gain)
     return Judge(picture, NO_BLUR).checked(best)

@@ -24,7 +24,8 @@ _IN_FOCUS = 0.235  # the steepness of a sharp picture: higher tries more shakes 
 def one_kernel(picture: Pyramid, size: int | None, lit: Array) -> Candidate:
     """The best for the whole picture, which is ``lit`` when its clipped lights are left in."""
     found = best_of(picture, _estimates(picture, size, lit))
-    if ((found.sure or found.sharp) and _paper(picture) is None) or in_focus(picture, size):
+    settled = found.sharp or (found.sure and (found.defocus or not found.blob))  # haze can hide a disk
+    if (settled and _paper(picture) is None) or in_focus(picture, size):
         return found
     disk = any_disk(picture)
     return disk if disk.gain > _DISK * found.gain and reach(disk.kernel) <= (size or math.inf) else found

@@ -27,6 +27,7 @@ FREQUENCIES = (_EDGES[1:] + _EDGES[:-1]) / 4 / _SIDE  # their middles, in cycles
 # noise of busier pictures, and take more texture for it.
 _SHAPE, _FALL, _DIRECTED, _SKEWED = (0.08, 0.3), (1.3, 1.5), (0.4, 0.25), (0.65, 0.5)
 _SYMMETRIC, _RISE = (0.42, 0.3), (2.9, 2.45)  # these two keep out soft, colourful texture
+_EVERYWHERE = 0.8, 0.9  # which is never this even
 _SPREAD, _SPREAD_COMPRESSED = (0.28, 0.4), (0.55, 0.65)
 _COLOURED, _STEEP = (0.23, 0.28), (2.5, 2.8)  # together they show noise even where texture hides its shape
 # A JPEG has only noise if most of its detail is below these codes, this even and this level.
@@ -71,7 +72,8 @@ def correlated_level(planes: Array, known: Array | None, compression: Compressio
         by_colour = min(_belief(colour, _COLOURED), _belief(fall, _STEEP))
         by_spectrum = max(_belief(shape + np.log(fall), _SHAPE), by_colour)
         belief = min(belief, by_spectrum, _belief(fall, _FALL), _belief(detail.spread, _SPREAD))
-    belief *= _belief(detail.skew, _SYMMETRIC) * _belief(coarse / middle, _RISE)
+    plain = _belief(detail.skew, _SYMMETRIC) * _belief(coarse / middle, _RISE)
+    belief *= max(plain, _belief(detail.spread, _EVERYWHERE))
     # Texture adds most to the coarse bands, so the finer ones set a limit.
     sigma = belief * min(_STRENGTH * np.sqrt(broad * middle), 2.2 * max(narrow, middle**2 / coarse / 1.5))
     spectrum = np.minimum(detail.floor * belief, sigma) * _BUSIER

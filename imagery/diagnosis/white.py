@@ -101,7 +101,8 @@ def white_level(spectra: Spectra) -> float:
     own -= min(_leak(to_opponent(spectra.flattest(2 * _FLATTEST).cosines), own), 0.9 * own)
     own -= min(variances.mean() - own, _DOUBT * own, (_FILM * spectra.contrast) ** 2)
     shared = _weakest(variances[0], chance) - own - (_GRAIN * spectra.contrast) ** 2
-    shared *= np.mean(planes[0][:, LOW[3:]] ** 2) < _LEVEL * variances[0].min()  # else it is a fine pattern
+    coarse = np.median(np.mean(planes[0][:, LOW[3:]] ** 2, axis=1))
+    shared *= coarse < _LEVEL * variances[0].min()  # else it is a fine pattern
     return float(np.sqrt(own + max(shared, 0) / 2))
 
 

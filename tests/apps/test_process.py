@@ -122,13 +122,13 @@ def test_the_demo_improves_every_sample_and_can_be_rerun(imagery):
     assert (result.status, "warning" in result.err) == (0, False)
     os.chdir("imagery-demo")
     for restored, damaged, truth in [
-        ("denoised", "noisy", "astronaut"),
-        ("deblurred", "blurred", "camera"),
-        ("inpainted", "damaged", "cat"),
+        ("denoised", "noisy.png", "astronaut"),
+        ("deblurred", "shaken.jpg", "astronaut"),
+        ("inpainted", "damaged.png", "cat"),
     ]:
         before, after = (
             psnr(load(f"samples/{truth}.png"), load(name))
-            for name in (f"samples/{damaged}.png", f"{restored}.png")
+            for name in (f"samples/{damaged}", f"{restored}.png")
         )
         assert after > before + 4
     assert {"coffee_cartoon.png", "clip/background.png", "bgextract_plot.png"} <= set(contents("."))

@@ -234,7 +234,6 @@ def test_an_unwritable_target_is_found_before_the_solve(imagery, monkeypatch, op
         ("denoise a.png --frobnicate", 2, "--frobnicate"),
         ("denoise a.png truth.png -o b.png", 2, "has to name a folder"),
         ("denoise", 2, "Missing argument"),
-        ("deblur a.png", 2, "--blur"),
         ("deblur a.png --blur motion:3", 2, "motion:LENGTH,ANGLE"),
         ("degrade a.png", 2, "say what to do"),
         ("degrade a.png --noise pink", 2, "unknown noise"),

@@ -84,7 +84,10 @@ def test_where_results_go():
     assert outputs(plan("in", "more", output="out")) == ["out/in/a.jpg", "out/in/a.png", "out/more/a.png"]
     assert outputs(plan("in/sub/b.png", output="more")) == ["more/b.png"]
     assert outputs(plan("in/sub/b.png", output="new")) == ["new/b.png"]
-    assert outputs(plan("in", plot="p.png"), "plot") == ["p/a.jpg_plot.png", "p/a.png_plot.png"]
+    assert outputs(plan("in", extras={"plot": Path("p.png")}), "plot") == [
+        "p/a.jpg_plot.png",
+        "p/a.png_plot.png",
+    ]
     masks = outputs(plan("in", output="out", write_masks=True), "mask")
     assert masks == ["out/a.jpg_mask.png", "out/a.png_mask.png"]
 

@@ -74,7 +74,7 @@ class _Blend:
             )
             for size, span, at in zip(known.shape, window, centre[::-1], strict=True)
         )
-        weight = cv2.pow(error, -_PICKY) * np.outer(down, across) ** 2 * seen**4
+        weight = error**-_PICKY * np.outer(down, across) ** 2 * seen**4
         self.sums[:, *window] += weight * (copy + lifts)
         for total, values in ((self.weights, 1), (self.errors, error), (self.detail, _detail(copy))):
             total[window] += weight * values
@@ -114,4 +114,5 @@ def _shrunk(plane: Array, size: list[int] | tuple[int, ...]) -> Array:
 
 def _detail(planes: Array) -> Array:
     gray = planes.mean(axis=0)
-    return cv2.magnitude(cv2.Sobel(gray, -1, 1, 0, ksize=1), cv2.Sobel(gray, -1, 0, 1, ksize=1))
+    # OpenCV's own magnitude rounds by where an array lies in memory, so that no two runs would agree.
+    return np.sqrt(cv2.Sobel(gray, -1, 1, 0, ksize=1) ** 2 + cv2.Sobel(gray, -1, 0, 1, ksize=1) ** 2)

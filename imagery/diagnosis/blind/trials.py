@@ -51,9 +51,12 @@ def in_focus(picture: Pyramid, size: int | None) -> bool:
 
 
 def _paper(picture: Pyramid) -> float | None:
-    """Its value, if much of the picture is about as bright as any of it."""
+    """Its value, if much of the picture is about as bright as any of it, or is one light shade."""
     some = picture.gray[::4, ::4]
-    return float(np.median(some[some > 0.8])) if np.mean(some > 0.8) > 0.4 else None
+    if np.mean(some > 0.8) > 0.4:
+        return float(np.median(some[some > 0.8]))
+    usual = float(np.median(some))  # a glint can be far brighter than the paper
+    return usual if usual > 0.6 and np.mean(np.abs(some - usual) < 0.08) > 0.55 else None
 
 
 def best_of(picture: Pyramid, estimates: Iterable[tuple[Array, float]]) -> Candidate:

@@ -17,6 +17,7 @@ from imagery.errors import require
 from imagery.problems.solving import Solver
 
 MODELS = ("adaptive", "rpca")
+CAMERAS = ("auto", "still", "moving")
 _LEARNING_IN_FRAMES = 100  # learning takes about as long as streaming this many frames
 _READING_SHARE = 0.3  # of learning's time; both only pace the progress
 
@@ -48,9 +49,11 @@ class Settings:
     solver: str = "auto"
     tol: float | None = None
     max_iter: int | None = None
+    camera: str = "auto"
 
     def __post_init__(self) -> None:
         require(self.model in MODELS, f"there is no model {self.model!r}; choose {' or '.join(MODELS)}")
+        require(self.camera in CAMERAS, f"camera must be auto, still or moving, not {self.camera!r}")
         require(
             0.01 <= self.sensitivity <= 100, f"sensitivity must lie in [0.01, 100], not {self.sensitivity}"
         )

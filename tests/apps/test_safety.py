@@ -62,13 +62,13 @@ def test_counts_in_a_wide_integer_type_are_shown_and_scored_as_they_are_meant(im
     assert abs(load("out.png").squeeze() - scene()).mean() < 0.02
 
 
-def test_scientific_tiffs_keep_their_scale_and_place_or_say_what_is_lost(imagery):
+def test_scientific_tiffs_keep_their_scale_and_place(imagery):
     pixels = (60_000 * scene((40, 48), 0.02)).astype(np.uint16)
     geo = [(33550, "d", 3, (30.0, 30.0, 0.0)), (34735, "H", 4, (1, 1, 0, 0)), (34737, "s", 0, "WGS 84|")]
     tifffile.imwrite("map.tif", pixels, extratags=geo)
     tifffile.imwrite("cells.tif", np.stack([pixels] * 2), imagej=True, resolution=(2.5, 2.5))
     result = imagery("denoise map.tif cells.tif --jobs 1")
-    assert "cells.tif: its ImageJ or OME description" in result.err
+    assert "warning" not in result.err
     with tifffile.TiffFile("map_denoised.tif") as mapped, tifffile.TiffFile("cells_denoised.tif") as cells:
         assert [mapped.pages[0].tags[code].value for code, *_ in geo] == [tag[3] for tag in geo]
         assert cells.pages[0].resolution == (2.5, 2.5)

@@ -1,24 +1,23 @@
 """Read and write image files, keeping their depth, alpha and metadata."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib import import_module
+from itertools import zip_longest
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-from imagery._runtime import Array, as_float, full_scale
-from imagery.errors import ImageryError, ImageryWarning
+from imagery._runtime import Array
+from imagery.errors import ImageryError
 from imagery.io.atomic import atomic_path
+from imagery.io.images.fitting import fitted
 from imagery.io.images.formats import Format, format_for, format_of
-from imagery.io.images.picture import PageSize, Picture, quantize, white_level
+from imagery.io.images.picture import PageSize, Picture
 from imagery.io.limits import check_memory, check_pixels
 
 _COPIES_WHILE_DECODING = 4
-_PROFILE_SPACES = {1: b"GRAY", 3: b"RGB ", 4: b"CMYK"}
 
 
 def page_sizes(path: Path) -> list[PageSize]:
@@ -35,10 +34,15 @@ def page_sizes(path: Path) -> list[PageSize]:
 
 def read_pages(path: Path) -> Iterator[Picture]:
     """Decode the pages, or the frames, of an image file one after another."""
-    check_memory(path, _COPIES_WHILE_DECODING * max(size.nbytes for size in page_sizes(path)))
+    sizes = page_sizes(path)
+    check_memory(path, _COPIES_WHILE_DECODING * max(size.nbytes for size in sizes))
     format = format_of(path)
     with _reading(path, format):
-        yield from _codec(format).read(path)
+        for picture, size in zip_longest(_codec(format).read(path), sizes):
+            if picture is None or size is None:
+                raise ValueError(f"it announces {len(sizes)} pages")
+            _check_decoded(picture, size)
+            yield picture
 
 
 def read_image(path: Path) -> Picture:
@@ -62,7 +66,7 @@ def write_pages(
     """Write all ``pages`` into one file, atomically, with a warning for whatever the format cannot hold."""
     format = format or format_for(path)
     check_fits(path, format, [page.size for page in pages])
-    pages = [_fitted(page, format, path) for page in pages]
+    pages = fitted(pages, format, path)
     with atomic_path(path, overwrite=overwrite) as partial:
         _codec(format).write(partial, pages, format)
 
@@ -84,41 +88,17 @@ def check_fits(path: Path, format: Format, sizes: Sequence[PageSize]) -> None:
     _codec(format)  # names a missing extra
 
 
-def _fitted(page: Picture, format: Format, path: Path) -> Picture:
-    """Convert ``page`` to what ``format`` can hold."""
-    if page.cmyk and not format.cmyk:
-        page = page.without_cmyk()
-    if page.pixels.shape[2:] == (1,) and format.codec != "npy":
-        page = replace(page, pixels=page.pixels[..., 0])
-    if format.bits:
-        if page.channels not in (1, 3) and not page.cmyk:
-            raise ImageryError(
-                f"{path}: {format.name} cannot hold {page.channels} channels; write a .tif file"
-            )
-        page = _with_depth(page, format, path)
-    if page.alpha is not None and not format.alpha:
-        opacity = as_float(page.alpha).reshape(page.alpha.shape + (1,) * (page.pixels.ndim - 2))
-        if opacity.min() < 1:
-            _warn(f"{format.name} has no transparency, so {path.name} is laid on white; .png keeps it")
-            page = page.with_values(as_float(page.pixels) * opacity + (not page.cmyk) * (1 - opacity))
-        page = replace(page, alpha=None)
-    profile = page.metadata.icc_profile
-    space = _PROFILE_SPACES.get(3 if format.name == "WebP" else page.channels)
-    if profile and profile[16:20] in _PROFILE_SPACES.values() and profile[16:20] != space:
-        page = replace(page, metadata=replace(page.metadata, icc_profile=None))
-    return page
-
-
-def _with_depth(page: Picture, format: Format, path: Path) -> Picture:
-    source = page.pixels.dtype
-    target = np.dtype(np.uint16 if format.bits == 16 and source.itemsize > 1 else np.uint8)
-    if source == target:
-        return page
-    white = white_level(page.pixels)
-    span = f", from 0 to {white * full_scale(source):g}," if source.kind == "f" or white != 1 else ""
-    _warn(f"{format.name} cannot hold {source} samples, so {path.name} has them{span} as {target}; .tif can")
-    alpha = None if page.alpha is None else quantize(page.alpha, target)
-    return replace(page, pixels=quantize(page.pixels, target, white), alpha=alpha)
+def _check_decoded(picture: Picture, size: PageSize) -> None:
+    """Refuse a page with another size than its header's, which may be turned, or with fewer bands or bits."""
+    found = picture.size._replace(channels=picture.channels + (picture.alpha is not None))
+    if (
+        sorted(found[:2]) != sorted(size[:2])
+        or found.channels < size.channels
+        or found.itemsize < size.itemsize
+    ):
+        raise ImageryError(
+            f"its header says {size}, but the decoder gave {found}; export it in another format"
+        )
 
 
 def _codec(format: Format) -> ModuleType:
@@ -139,7 +119,3 @@ def _reading(path: Path, format: Format) -> Iterator[None]:
         raise ImageryError(
             f"{path}: this {format.name} file is cut short or damaged{cause}; copy or export it again"
         ) from error
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ImageryWarning, stacklevel=2)

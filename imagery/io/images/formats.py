@@ -20,10 +20,30 @@ class Format:
     pages: bool = True
     cmyk: bool = False
     longest_side: int = 2**31 - 1
+    carries: tuple[str, ...] = ()  # the fields of `Metadata` that it has room for
 
+
+_PHOTO = ("icc_profile", "exif", "xmp")
+_TIMED = ("duration", "loop")
+_MEASURED = (
+    "tiff_scale",
+    "geo_tags",
+    "tiff_tags",
+    "stack",
+    "colour_table",
+    "inverted",
+    "nodata",
+    "unmeasured",
+)
 
 FORMATS = (
-    Format("PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", bits=16),
+    Format(
+        "PNG",
+        (".png", ".apng"),
+        rb"\x89PNG\r\n\x1a\n",
+        bits=16,
+        carries=(*_PHOTO, *_TIMED, "dpi", "png_chunks", "text"),
+    ),
     Format(
         "JPEG",
         (".jpg", ".jpeg", ".jpe", ".jfif"),
@@ -32,14 +52,30 @@ FORMATS = (
         pages=False,
         cmyk=True,
         longest_side=65500,
+        carries=(*_PHOTO, "dpi"),
     ),
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff", bits=None, cmyk=True),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", longest_side=16383),
-    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", pages=False),
-    Format("GIF", (".gif",), rb"GIF8[79]a", longest_side=65535),
+    Format(
+        "TIFF",
+        (".tif", ".tiff"),
+        rb"II[*+]\0|MM\0[*+]",
+        "tiff",
+        bits=None,
+        cmyk=True,
+        carries=(*_PHOTO, *_MEASURED, "dpi", "iptc"),
+    ),
+    Format("WebP", (".webp",), rb"RIFF....WEBP", longest_side=16383, carries=(*_PHOTO, *_TIMED)),
+    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", pages=False, carries=("dpi",)),
+    Format("GIF", (".gif",), rb"GIF8[79]a", longest_side=65535, carries=_TIMED),
     Format("PPM", (".ppm", ".pgm", ".pnm", ".pbm"), rb"P[1-6]\s+[\d#]", bits=16, alpha=False, pages=False),
     Format("NPY", (".npy",), rb"\x93NUMPY", "npy", bits=None, alpha=False, pages=False),
-    Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", bits=16),
+    Format(
+        "HEIC",
+        (".heic", ".heif", ".hif"),
+        rb"....ftyp(he[iv][cxms]|m[is]f1)",
+        "heif",
+        bits=16,
+        carries=_PHOTO,
+    ),
 )
 SUFFIXES = {suffix: format for format in FORMATS for suffix in format.suffixes}
 

@@ -3,12 +3,14 @@
 import re
 import warnings
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from PIL import ExifTags, Image
 
 from imagery._runtime import Array
 from imagery.diagnosis.jpeg import Compression
 from imagery.errors import ImageryWarning
+from imagery.io.images.stacks import Stack
 
 Tag = ExifTags.Base
 
@@ -27,9 +29,24 @@ SUBDIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
 _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
 
 
+StoredTag = tuple[int, int, int, object]  # of TIFF: its code, type, count and value
+
+
+class Bands(NamedTuple):
+    """How a TIFF page had its bands: whether they were colours, lay apart, and which one was alpha."""
+
+    number: int
+    colours: bool
+    planar: bool
+    alpha: int | None
+
+
 @dataclass(frozen=True)
 class Metadata:
-    """``png_chunks`` state gamma, primaries and pixel shape; ``duration`` (ms) and ``loop`` an animation."""
+    """``png_chunks`` state gamma, primaries and pixel shape; ``duration`` (ms) and ``loop`` an animation.
+
+    ``lost`` names what the file held and nothing here does, for the warning when a result is written.
+    """
 
     icc_profile: bytes | None = None
     exif: bytes | None = None
@@ -43,8 +60,17 @@ class Metadata:
     lossy: bool = False
     compression: Compression | None = None
     tiff_scale: tuple[float, float] | None = None  # a resolution without a unit
-    geo_tags: tuple[tuple[int, int, int, object], ...] = ()  # code, type, count and value
-    stack_description: bool = False  # it had one of ImageJ's or OME's, which fits only the file it came in
+    metric: bool = False  # the resolution was stated per centimetre
+    geo_tags: tuple[StoredTag, ...] = ()  # georeferencing, and GDAL's scale, offset and band names
+    tiff_tags: tuple[StoredTag, ...] = ()  # whatever else is copied as it stands
+    bands: Bands | None = None
+    stack: Stack | None = None
+    colour_table: Array | None = None  # (3, N) of uint16, through which counts are shown
+    inverted: bool = False  # counts that are shown with zero as white
+    nodata: float | None = None  # the value of samples that were not measured
+    unmeasured: Array | None = None  # a mask that says the same of whole pixels
+    iptc: bytes | None = None
+    lost: tuple[str, ...] = ()
 
     def upright(self, orientation: int) -> "Metadata":
         """The metadata of the same picture once it has been turned as ``orientation`` asks."""
@@ -53,7 +79,7 @@ class Metadata:
             xmp=self.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", self.xmp),
             dpi=self.dpi[::-1] if self.dpi and orientation > 4 else self.dpi,
             tiff_scale=self.tiff_scale[::-1] if self.tiff_scale and orientation > 4 else self.tiff_scale,
-            geo_tags=self.geo_tags if orientation == 1 else (),
+            unmeasured=None if self.unmeasured is None else turn_upright(self.unmeasured, orientation),
         )
 
 

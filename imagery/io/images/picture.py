@@ -29,6 +29,9 @@ class PageSize(NamedTuple):
     def nbytes(self) -> int:
         return self.samples * self.itemsize
 
+    def __str__(self) -> str:
+        return f"{self.width}×{self.height}×{self.channels} of {8 * self.itemsize} bits"
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:

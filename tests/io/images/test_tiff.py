@@ -1,25 +1,22 @@
+import warnings
+import zlib
+
 import cv2
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from PIL import Image
+from PIL import Image, ImageOps
 
-from imagery.errors import ImageryError
-from imagery.io.images.files import read_image, read_pages
-
-
-@pytest.fixture
-def without_imagecodecs(monkeypatch):
-    def refuse(page, **_):
-        raise ValueError(f"{page.compression!r} requires the 'imagecodecs' package")
-
-    monkeypatch.setattr(tifffile.TiffPage, "asarray", refuse)
+from imagery.errors import ImageryError, ImageryWarning
+from imagery.io.images.files import read_image, read_pages, write_image, write_pages
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
 @pytest.mark.parametrize("shape", [(9, 12), (9, 12, 3)])
-def test_lzw_keeps_its_depth(tmp_path, samples, without_imagecodecs, dtype, shape):
+def test_lzw_keeps_its_depth(tmp_path, samples, dtype, shape):
     pages = [samples(shape, dtype, seed) for seed in range(2)]
     stored = [page[..., ::-1] if page.ndim == 3 else page for page in pages]
     cv2.imwritemulti(str(tmp_path / "a.tif"), stored, [cv2.IMWRITE_TIFF_COMPRESSION, 5])
@@ -27,25 +24,129 @@ def test_lzw_keeps_its_depth(tmp_path, samples, without_imagecodecs, dtype, shap
         assert_array_equal(picture.pixels, page, strict=True)
 
 
-@pytest.mark.parametrize("dtype", ["u1", "u2"])
-@pytest.mark.parametrize("shape", [(9, 12), (9, 12, 3)])
+@st.composite
+def tiffs(draw):
+    """An array with its axes, and how tifffile is to store it."""
+    flavour = draw(st.sampled_from(["plain", "shaped", "imagej", "ome"]))
+    types = {"imagej": "u1 u2 i2 f4", "ome": "u1 u2 u4 i1 i2 i4 f4 f8"}.get(
+        flavour, "u1 u2 u4 u8 i1 i2 i4 i8 f2 f4 f8"
+    )
+    dtype = np.dtype(draw(st.sampled_from(types.split())))
+    leading = draw(
+        st.sampled_from(["", "Z"] if flavour == "plain" else ["", "Z", "T", "C", "ZC", "TC", "TZC"])
+    )
+    if flavour in ("ome", "shaped"):
+        leading = "".join(draw(st.permutations(leading)))
+    bands = draw(st.sampled_from([1, 1, 2, 3, 4, 7]))
+    if flavour == "imagej":
+        bands = 3 if bands == 3 and dtype == "u1" else 1
+    planar = bands > 1 and flavour != "imagej" and draw(st.booleans())
+    axes = leading + ("YX" if bands == 1 else "SYX" if planar else "YXS")
+    lengths = {
+        "Y": draw(st.integers(2, 37)),
+        "X": draw(st.integers(5, 37)),
+        "S": bands,
+        "T": 2,
+        "Z": 5,
+        "C": 3,
+    }
+    rgb = bands > 2 and (flavour == "imagej" or draw(st.booleans()))
+    options = {
+        "byteorder": draw(st.sampled_from("<>")),
+        "compression": draw(st.sampled_from([None, "lzw", "zlib", "packbits", "zstd", "lzma"])),
+        "photometric": "rgb" if rgb else "minisblack",
+        "metadata": None if flavour == "plain" else {"axes": axes},
+        **draw(
+            st.sampled_from(
+                [{}, {"rowsperstrip": 3}] + [{"tile": (16, 16)}, {"bigtiff": True}] * (flavour != "imagej")
+            )
+        ),
+    }
+    if flavour in ("imagej", "ome"):
+        options[flavour] = True
+    if options["compression"] in ("lzw", "zlib") and dtype.char not in "LlQq":
+        options["predictor"] = draw(st.booleans())
+    if bands > 1:
+        extras = ["unspecified"] * (bands - (3 if rgb else 1))
+        if extras and draw(st.booleans()):
+            extras[draw(st.integers(0, len(extras) - 1))] = "unassalpha"
+        options |= {"planarconfig": "separate" if planar else "contig", "extrasamples": extras}
+    random = np.random.default_rng(draw(st.integers(0, 99)))
+    shape = [lengths[axis] for axis in axes]
+    values = np.frombuffer(random.bytes(np.prod(shape) * dtype.itemsize), dtype).reshape(shape)
+    return np.nan_to_num(values), axes, options
+
+
+@settings(max_examples=250)
+@given(tiffs())
+def test_any_type_order_compression_layout_and_axes_come_back(tmp_path_factory, tiff):
+    values, axes, options = tiff
+    source, result = (tmp_path_factory.getbasetemp() / name for name in ("source.tif", "result.tif"))
+    tifffile.imwrite(source, values, **options)
+    pages = list(read_pages(source))
+    expected = np.moveaxis(values, axes.index("S"), -1) if "S" in axes else values[..., None]
+    extras = options.get("extrasamples", [])
+    if "unassalpha" in extras:
+        expected = np.delete(expected, extras.index("unassalpha") - len(extras), axis=-1)
+    found = np.stack([np.atleast_3d(page.pixels) for page in pages])
+    assert_array_equal(found, expected.reshape(-1, *expected.shape[-3:]), strict=True)
+    with warnings.catch_warnings(action="error"):
+        write_pages(result, pages, overwrite=True)
+    with tifffile.TiffFile(source) as before, tifffile.TiffFile(result) as after:
+        assert_array_equal(after.asarray(), values, strict=True)
+        assert (after.series[0].axes, after.series[0].kind) == (before.series[0].axes, before.series[0].kind)
+        for name in ("photometric", "extrasamples"):
+            assert getattr(after.pages[0], name) == getattr(before.pages[0], name)
+
+
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_the_other_decoders_turn_a_page_once(tmp_path, samples, request, dtype, shape, orientation):
-    tags = [(274, "H", 1, orientation, False)]
-    tifffile.imwrite(tmp_path / "a.tif", samples(shape, dtype), compression="zlib", extratags=tags)
-    expected = read_image(tmp_path / "a.tif").pixels
-    request.getfixturevalue("without_imagecodecs")
-    assert_array_equal(read_image(tmp_path / "a.tif").pixels, expected, strict=True)
+@pytest.mark.parametrize("mode", ["YCbCr", "LAB"])
+def test_other_colour_spaces_become_rgb_and_are_turned_once(tmp_path, samples, mode, orientation):
+    photo = Image.fromarray(samples((9, 12, 3)) // 2 + 64)
+    photo.convert(mode).save(tmp_path / "a.tif", tiffinfo={274: orientation})
+    photo.getexif()[274] = orientation
+    difference = read_image(tmp_path / "a.tif").pixels - np.asarray(ImageOps.exif_transpose(photo), int)
+    assert np.abs(difference).mean() < 1.5
 
 
-@pytest.mark.parametrize(
-    "options", [{"byteorder": ">"}, {"bigtiff": True}, {"tile": (16, 16)}, {"planarconfig": "separate"}]
-)
-def test_layouts(tmp_path, samples, options):
-    pixels = samples((20, 35, 3), np.uint16)
-    stored = np.moveaxis(pixels, 2, 0) if "planarconfig" in options else pixels
-    tifffile.imwrite(tmp_path / "a.tif", stored, photometric="rgb", **options)
-    assert_array_equal(read_image(tmp_path / "a.tif").pixels, pixels, strict=True)
+@pytest.mark.parametrize(("bits", "expected"), [(2, [0, 85, 255]), (4, [0, 17, 51]), (12, [0, 1, 3])])
+def test_packed_samples(tmp_path, bits, expected):
+    packed = int("".join(f"{value:0{bits}b}" for value in (0, 1, 3, 0)), 2).to_bytes(bits // 2)
+    dtype = "u1" if bits < 8 else "u2"
+    tifffile.imwrite("a.tif", iter([zlib.compress(packed)]), shape=(1, 3), dtype=dtype, compression="zlib")
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        file.pages[0].tags["BitsPerSample"].overwrite(bits)
+    assert read_image(tmp_path / "a.tif").pixels.tolist() == [expected]
+
+
+@pytest.mark.parametrize("compression", [None, "lzw"])
+@pytest.mark.parametrize(("tag", "value"), [("ImageLength", 30), ("ImageWidth", 30), ("BitsPerSample", 16)])
+def test_a_header_that_promises_more_than_there_is(tmp_path, samples, compression, tag, value):
+    tifffile.imwrite("a.tif", samples((20, 20)), compression=compression, rowsperstrip=5, metadata=None)
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        file.pages[0].tags[tag].overwrite(value)
+    with (tmp_path / "a.tif").open("ab") as file:
+        file.write(bytes(999))
+    with pytest.raises(ImageryError, match="cut short or damaged"):
+        read_image(tmp_path / "a.tif")
+
+
+def test_tags_are_copied_or_named(tmp_path, samples):
+    tags = [
+        (269, "s", 0, "Akte", True),
+        (318, 5, 2, (1, 3, 2, 7), True),
+        (37724, 7, 6, b"layers", True),
+        (65000, "H", 1, 7, True),
+    ]
+    tifffile.imwrite(
+        "a.tif", samples((6, 6)), byteorder=">", extratags=tags, resolution=(40, 50), resolutionunit=3
+    )
+    with pytest.warns(ImageryWarning, match="b.tif: the Photoshop layers, TIFF tag 65000$"):
+        write_image(tmp_path / "b.tif", read_image(tmp_path / "a.tif"))
+    with tifffile.TiffFile("b.tif") as file:
+        page = file.pages[0]
+        assert (page.tags[269].value, page.tags[318].value) == ("Akte", (1, 3, 2, 7))
+        assert (page.resolution, page.resolutionunit) == (pytest.approx((40, 50)), 3)
 
 
 @pytest.mark.parametrize(
@@ -61,11 +162,8 @@ def test_fax_palette_and_jpeg_pages_have_the_right_colours(tmp_path, samples, mo
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
-@pytest.mark.parametrize("fallback", [False, True])
-def test_white_is_zero(tmp_path, request, dtype, fallback):
+def test_white_is_zero(tmp_path, dtype):
     tifffile.imwrite(tmp_path / "a.tif", np.array([[0, 5]], dtype), photometric="miniswhite")
-    if fallback:
-        request.getfixturevalue("without_imagecodecs")
     assert (np.iinfo(dtype).max - read_image(tmp_path / "a.tif").pixels).tolist() == [[0, 5]]
 
 
@@ -80,7 +178,10 @@ def test_a_thumbnail_is_not_a_page(tmp_path, samples):
     with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
         writer.write(samples((16, 16)))
         writer.write(samples((4, 4)), subfiletype=1)
-    assert read_image(tmp_path / "a.tif").pixels.shape == (16, 16)
+    picture = read_image(tmp_path / "a.tif")
+    assert picture.pixels.shape == (16, 16)
+    with pytest.warns(ImageryWarning, match="reduced copies"):
+        write_image(tmp_path / "b.tif", picture)
 
 
 def test_a_stack_that_lost_pages_is_refused(tmp_path, samples):
@@ -89,7 +190,3 @@ def test_a_stack_that_lost_pages_is_refused(tmp_path, samples):
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(ImageryError, match="cut short"):
         list(read_pages(path))
-    for imagej in (True, False):
-        tifffile.imwrite(path, samples((5, 30, 30)), imagej=imagej, truncate=True)
-        with pytest.raises(ImageryError, match="not stored as pages"):
-            list(read_pages(path))

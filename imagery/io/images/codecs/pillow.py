@@ -28,7 +28,8 @@ _CARRIED_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
 
 def sizes(path: Path) -> list[PageSize]:
     with closing(_open(path)) as image:
-        channels = 3 if image.mode == "P" else len(image.getbands())
+        channels = 3 if image.mode == "P" and not _has_gray_palette(image) else len(image.getbands())
+        channels = 2 if _decoder_arguments(image) == ("LA;16B",) else channels
         deep = image.mode.startswith("I") or _deep_colour_maximum(image) is not None
         return [PageSize(image.height, image.width, channels, 2 if deep else 1)] * len(_frames(image))
 
@@ -47,29 +48,29 @@ def read(path: Path) -> Iterator[Picture]:
                     raise ImageryError("16-bit colour animations cannot be read; save it as a TIFF stack")
                 picture = _deep_colour(path, image, maximum)
             else:
-                picture = to_picture(image)
+                picture = _to_picture(image)
             picture = _described(picture, image, path)
             if frame == frames[-1]:
                 image.close()  # frees Pillow's copy while the caller works
             yield picture
 
 
-def to_picture(image: Image.Image) -> Picture:
+def _to_picture(image: Image.Image) -> Picture:
     """Decode the current frame into gray, RGB or CMYK samples, and alpha."""
-    stored_as = _decoder_arguments(image)[0]
+    stored_as, gray = _decoder_arguments(image)[0], _has_gray_palette(image)
     image.load()
     key = image.info.get("transparency")
     if image.mode in ("P", "PA"):
         samples = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
-        colours = np.reshape(image.getpalette() or [], (-1, 3))
-        if getattr(image, "n_frames", 1) == 1 and (colours == colours[:, :1]).all():
+        if gray:
             samples = samples[..., 2:] if samples.shape[2] == 4 else samples[..., 0]
-    elif image.mode in ("1", "LAB", "YCbCr", "RGBX"):
+    elif image.mode in ("1", "RGBX"):
         samples = np.asarray(image.convert("L" if image.mode == "1" else "RGB"))
     else:
         samples = np.asarray(image)
-        wide_gray = image.mode == "I" and image.format != "TIFF"
-        samples = samples.astype(np.uint16 if wide_gray else samples.dtype.newbyteorder("="), copy=False)
+        samples = samples.astype(
+            np.uint16 if image.mode == "I" else samples.dtype.newbyteorder("="), copy=False
+        )
     if image.mode == "CMYK":
         return Picture(samples, cmyk=True)
     if samples.shape[2:] in ((2,), (4,)):
@@ -83,16 +84,26 @@ def to_picture(image: Image.Image) -> Picture:
     return Picture(samples, quantize(opaque, samples.dtype))
 
 
-def decode_with_opencv(path: Path, page: int = 0) -> Array:
+def _has_gray_palette(image: Image.Image) -> bool:
+    if image.mode != "P" or image.palette is None or getattr(image, "n_frames", 1) > 1:
+        return False
+    layout, content = image.palette.rawmode or image.palette.mode, bytes(image.palette.palette)
+    colours = np.frombuffer(content, np.uint8, len(content) // len(layout) * len(layout)).reshape(
+        -1, len(layout)
+    )
+    return bool((colours[:, :3] == colours[:, :1]).all())
+
+
+def _decode_with_opencv(path: Path) -> Array:
     """Decode colour samples of any depth, as RGB or RGBA."""
     import cv2
 
     getattr(cv2.utils, "logging", cv2).setLogLevel(0)  # silent; where the function is depends on the version
     content = np.fromfile(path, np.uint8)  # OpenCV cannot open every file name
-    done, pages = cv2.imdecodemulti(content, cv2.IMREAD_UNCHANGED, None, (page, page + 1))
-    if not done or pages[0].ndim != 3:
+    samples = cv2.imdecode(content, cv2.IMREAD_UNCHANGED)
+    if samples is None or samples.ndim != 3:
         raise ValueError("its samples cannot be decoded")
-    return np.asarray(pages[0][..., [2, 1, 0, 3][: pages[0].shape[2]]])
+    return np.asarray(samples[..., [2, 1, 0, 3][: samples.shape[2]]])
 
 
 def _open(path: Path) -> Image.Image:
@@ -126,7 +137,7 @@ def _deep_colour(path: Path, image: Image.Image, maximum: int) -> Picture:
     gray = _decoder_arguments(image) == ("LA;16B",)
     if image.format == "PNG":
         image.load()  # finds damage, which OpenCV's libpng would print about
-    samples = decode_with_opencv(path)
+    samples = _decode_with_opencv(path)
     if maximum != 65535:
         samples = quantize(samples / np.float32(maximum), np.uint16)
     if samples.shape[2] == 3:

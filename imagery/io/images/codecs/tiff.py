@@ -1,255 +1,195 @@
-"""TIFF, through tifffile. Pillow and OpenCV decode the compressions that it needs imagecodecs for."""
+"""Reading TIFF, through tifffile and imagecodecs."""
 
 import logging
-import os
-import struct
-import warnings
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import imagecodecs
 import numpy as np
 import tifffile
-from PIL import Image, TiffImagePlugin
+from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from imagery._runtime import Array, as_float
-from imagery.errors import ImageryError, ImageryWarning
-from imagery.io.atomic import CheckedWriter
-from imagery.io.images.codecs.pillow import decode_with_opencv, to_picture
-from imagery.io.images.formats import Format
-from imagery.io.images.metadata import (
-    DESCRIPTIVE_TAGS,
-    SUBDIRECTORIES,
-    Metadata,
-    Tag,
-    orientation_of,
-    parse_exif,
-    upright_exif,
-)
-from imagery.io.images.picture import PageSize, Picture, quantize, split_alpha
+from imagery.errors import ImageryError
+from imagery.io.images.codecs import tiff_tags
+from imagery.io.images.codecs.tiff_writing import write as write
+from imagery.io.images.metadata import Bands, Metadata, turn_upright
+from imagery.io.images.picture import PageSize, Picture, quantize
+from imagery.io.images.stacks import colour_table, read_stack
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # damage is reported once, as an error
 
-_PLAIN = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
-_PER_INCH = {2: 1.0, 3: 2.54}  # by resolution unit
-_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42113)  # GeoTIFF's, and GDAL's no-data value
-_LONG = 4
-_CLASSIC_LIMIT = 2**32 - 2**26
+_GRAY = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.PALETTE, PHOTOMETRIC.MASK)
+
+
+class _Plane(NamedTuple):
+    """A page, with its mask. Large stacks have one page only, and ``skip`` planes lie before this one."""
+
+    page: Any
+    mask: Any = None
+    skip: int = 0
 
 
 def sizes(path: Path) -> list[PageSize]:
-    with _pages(path) as pages:
-        return [
-            PageSize(
-                page.imagelength,
-                page.imagewidth,
-                3 if page.photometric == PHOTOMETRIC.PALETTE else page.samplesperpixel,
-                page.dtype.itemsize,
-            )
-            for page in pages
-        ]
+    with _planes(path) as (_, planes):
+        return [_size(plane.page) for plane in planes]
 
 
 def read(path: Path) -> Iterator[Picture]:
-    with _pages(path) as pages:
-        for page in pages:
-            ends = np.add(page.dataoffsets, page.databytecounts)
-            if not len(ends) or ends.max() > page.parent.filehandle.size:
-                raise ValueError("its pixels lie past its end")
-            exif = _exif(path, page)
-            orientation = orientation_of(exif)
-            picture, turned = _decode(path, page)
-            picture = picture if turned else picture.upright(orientation)
-            yield replace(picture, metadata=_metadata(page, exif).upright(orientation))
-
-
-def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
-    if any(page.metadata.stack_description for page in pages):
-        message = "its ImageJ or OME description (axes, units, channel names) is not carried to the result"
-        warnings.warn(message, ImageryWarning, stacklevel=2)
-    big = sum(page.pixels.nbytes for page in pages) > _CLASSIC_LIMIT * 3 // 4
-    exifs = [parse_exif(page.metadata.exif) for page in pages]
-    with CheckedWriter(path) as file, tifffile.TiffWriter(file, bigtiff=big, byteorder="<") as writer:
-        for page, exif in zip(pages, exifs, strict=True):
-            _write_page(writer, page, exif, with_subdirectories=not big)
-    if not big and any(tag in exif for exif in exifs for tag in SUBDIRECTORIES):
-        _append_subdirectories(path, exifs)
+    with _planes(path) as (file, planes):
+        stack = read_stack(file)
+        lost = tiff_tags.left_out(file, stack, len({p.index for plane in planes for p in plane[:2] if p}))
+        for page, mask, skip in planes:
+            metadata, orientation = tiff_tags.read(path, page)
+            unmeasured = mask and _samples(mask) == 0
+            metadata = replace(metadata, stack=stack, unmeasured=unmeasured, lost=metadata.lost + lost)
+            samples = _rendered(path, page) if _is_foreign(page) else _samples(page, skip, metadata.nodata)
+            yield _interpreted(samples, page, metadata).upright(orientation)
 
 
 @contextmanager
-def _pages(path: Path) -> Iterator[list[Any]]:
+def _planes(path: Path) -> Iterator[tuple[Any, list[_Plane]]]:
     """The pages that are images in their own right, which thumbnails and pyramid levels are not."""
     with path.open("rb") as handle, tifffile.TiffFile(handle) as file:
         pages: list[Any] = [page.aspage() for page in file.pages]
         handle.seek(file.pages.next_page_offset or 0)
         if any(handle.read(file.tiff.offsetsize).ljust(file.tiff.offsetsize, b"?")):
             raise ValueError("its last pages are missing")
-        announced = (file.imagej_metadata or {}).get("images", 1)
-        stacked = (file.is_shaped or file.is_stk) and file.series[0].is_truncated
-        if stacked or announced > len(pages) or any(page.imagedepth > 1 for page in pages):
-            raise ImageryError("its planes are not stored as pages; save it as an ordinary multi-page TIFF")
-        if any(
-            page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) or page.is_dng for page in pages
-        ):
-            raise ImageryError("is a camera's raw file; develop it and export a 16-bit TIFF")
-        if any(page.dtype is None or page.dtype.kind not in "buif" for page in pages):
-            raise ImageryError(
-                "its samples are not real numbers of a known type; export it as 16-bit or float"
-            )
-        yield [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
+        planes: list[_Plane] = []
+        for page in pages:
+            _check_kind(page)
+            if page.is_mask and planes and planes[-1].page.shaped[2:4] == page.shaped[2:4]:
+                planes[-1] = _Plane(planes[-1].page, page)
+            elif file.is_ome or not (page.is_reduced or page.is_mask):  # OME counts every page
+                planes.append(_Plane(page))
+        yield file, _end_to_end(file, pages) or planes or [_Plane(page) for page in pages]
 
 
-def _decode(path: Path, page: Any) -> tuple[Picture, bool]:
-    """Decode ``page``, and say whether the decoder has turned it upright."""
-    if page.bitspersample == 1 and page.is_shaped:  # a boolean array, which tifffile labels white-is-zero
-        return Picture(page.asarray() * np.uint8(255)), False
-    if page.bitspersample in (8, 16, 32, 64) and page.photometric in _PLAIN:
-        try:
-            samples = page.asarray(maxworkers=1)
-        except (ValueError, ImportError, NotImplementedError) as error:
-            if "imagecodecs" not in str(error) and not isinstance(error, ImportError):
-                raise
-        else:
-            if page.axes.startswith("S"):
-                samples = np.moveaxis(samples, 0, -1)
-            return _interpreted(samples, page), False
-    if page.samplesperpixel == 1 or page.dtype.itemsize == 1:
-        with path.open("rb") as file:
-            try:
-                image = Image.open(file, formats=["TIFF"])
-                image.seek(page.index)
-            except (OSError, SyntaxError):
-                raise _undecodable(page) from None
-            picture = to_picture(image)
-        if page.dtype.itemsize > 1:  # Pillow widens signed samples, and inverts only narrow ones
-            picture = _interpreted(picture.pixels.astype(page.dtype), page)
-        return picture, True
-    if page.photometric == PHOTOMETRIC.RGB and page.axes == "YXS" and page.samplesperpixel <= 4:
-        return _interpreted(decode_with_opencv(path, page.index), page), True
-    raise _undecodable(page)
+def _end_to_end(file: Any, pages: list[Any]) -> list[_Plane]:
+    """The planes of a stack that has no page for each."""
+    if not pages:
+        return []
+    first, count = pages[0], (file.imagej_metadata or {}).get("images", 1)
+    if (file.is_shaped or file.is_stk) and file.series[0].is_truncated:
+        count = file.series[0].size // first.size
+    if count <= len(pages) or (file.is_imagej and count == first.samplesperpixel * len(pages)):
+        return []
+    if (
+        len(pages) > 1
+        or not first.is_final
+        or first.dataoffsets[0] + count * first.nbytes > file.filehandle.size
+    ):
+        raise ValueError(f"it announces {count} planes")
+    return [_Plane(first, skip=skip) for skip in range(count)]
+
+
+def _check_kind(page: Any) -> None:
+    if page.imagedepth > 1:
+        raise ImageryError("its planes are not stored as pages; save it as an ordinary multi-page TIFF")
+    if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) or page.is_dng:
+        raise ImageryError("is a camera's raw file; develop it and export a 16-bit TIFF")
+    if page.dtype is None or page.dtype.kind not in "buif":
+        raise ImageryError("its samples are not real numbers of a known type; export it as 16-bit or float")
+    unknown = page.compression not in tifffile.TIFF.DECOMPRESSORS
+    if (page.bitspersample != 8 or page.samplesperpixel != 3) if _is_foreign(page) else unknown:
+        raise _undecodable(page)
 
 
 def _undecodable(page: Any) -> ImageryError:
     kind = ", ".join(
         str(getattr(item, "name", item)) for item in (page.photometric, page.dtype, page.compression)
     )
-    codecs = "" if page.compression == COMPRESSION.NONE else ", or `pip install imagecodecs`"
-    return ImageryError(f"this kind of TIFF ({kind}) cannot be decoded; export it as plain RGB{codecs}")
+    return ImageryError(f"this kind of TIFF ({kind}) cannot be decoded; export it as plain RGB or gray")
 
 
-def _interpreted(samples: Array, page: Any) -> Picture:
-    last = page.extrasamples[-1] if page.extrasamples else EXTRASAMPLE.UNSPECIFIED
-    pixels, alpha = split_alpha(samples) if last != EXTRASAMPLE.UNSPECIFIED else (samples, None)
-    if (
-        page.tags.valueof(Tag.PhotometricInterpretation) == PHOTOMETRIC.MINISWHITE
-        and pixels.dtype.kind != "f"
-    ):
-        pixels = ~pixels
-    if alpha is not None and last == EXTRASAMPLE.ASSOCALPHA:
-        opacity = as_float(np.where(alpha == 0, alpha.max() or 1, alpha))
-        pixels = quantize((as_float(pixels).T / opacity.T).T, pixels.dtype)
-    return Picture(pixels, alpha, cmyk=page.photometric == PHOTOMETRIC.SEPARATED and pixels.shape[2:] == (4,))
+def _is_foreign(page: Any) -> bool:
+    """Whether tifffile would give colours that are not RGB, such as Lab."""
+    if page.photometric == PHOTOMETRIC.YCBCR:
+        return bool(page.compression != COMPRESSION.JPEG or page.planarconfig != 1)
+    return page.photometric not in (*_GRAY, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
 
 
-def _exif(path: Path, page: Any) -> Image.Exif:
-    """Gather what a JPEG file would keep as EXIF."""
-    exif = Image.Exif()
-    for tag in (*DESCRIPTIVE_TAGS, Tag.Orientation):
-        if isinstance(value := page.tags.valueof(tag), str | int):
-            exif[tag] = value.encode() if isinstance(value, str) else int(value)
-    if page.is_shaped or page.is_imagej or page.is_ome:  # these describe the layout of that one file
-        exif.pop(Tag.ImageDescription, None)
-    if not page.parent.is_bigtiff and any(tag in page.tags for tag in SUBDIRECTORIES):
-        with path.open("rb") as file:
-            stored = Image.Exif()
-            stored.endian = page.parent.byteorder
-            stored.load_from_fp(file, page.offset)
-            exif.update({tag: _directory(stored, tag) for tag in SUBDIRECTORIES if tag in stored})
-    return exif
+def _palette(page: Any) -> Array | None:
+    """The colours, or grays, that the samples of a page stand for, unless they are counts."""
+    if page.photometric != PHOTOMETRIC.PALETTE or page.bitspersample > 8 or tiff_tags.holds_counts(page):
+        return None
+    table = np.reshape(page.colormap, (3, -1)).T
+    table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)  # some writers store 8 bits
+    return table[:, :1] if (table == table[:, :1]).all() else table
 
 
-def _directory(exif: Image.Exif, tag: int) -> dict[int, Any]:
-    return {key: value for key, value in exif.get_ifd(tag).items() if key != Tag.ExifInteroperabilityOffset}
+def _size(page: Any) -> PageSize:
+    palette = _palette(page)
+    channels = page.samplesperpixel + (0 if palette is None else palette.shape[1] - 1)
+    return PageSize(page.imagelength, page.imagewidth, channels, page.dtype.itemsize)
 
 
-def _metadata(page: Any, exif: Image.Exif) -> Metadata:
-    unit = _PER_INCH.get(page.resolutionunit, 0) if Tag.XResolution in page.tags else 0
-    across, down = (unit * value for value in page.resolution)
-    profile, xmp = (page.tags.valueof(tag) for tag in (Tag.InterColorProfile, Tag.XMLPacket))
-    return Metadata(
-        icc_profile=profile if isinstance(profile, bytes) else None,
-        exif=upright_exif(exif),
-        xmp=xmp if isinstance(xmp, bytes) else None,
-        dpi=(across, down) if across > 0 and down > 0 else None,
-        lossy=page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG),
-        tiff_scale=page.resolution if not unit and min(page.resolution) > 0 else None,
-        geo_tags=tuple(_stored(page.tags[code]) for code in _GEO_TAGS if code in page.tags),
-        stack_description=bool(page.is_imagej or page.is_ome),
-    )
+def _samples(page: Any, skip: int = 0, nodata: float | None = None) -> Array:
+    """The stored values, as (H, W) or (H, W, bands)."""
+    handle, counts = page.parent.filehandle, page.databytecounts
+    if len(counts) < math.prod(page.chunked) or np.add(page.dataoffsets, counts).max() > handle.size:
+        raise ValueError("its pixels lie past its end")
+    if page.is_final and 0 < sum(counts) < page.nbytes:
+        raise ValueError("it has fewer pixels than its header says")
+    if skip:
+        handle.seek(page.dataoffsets[0] + skip * page.nbytes)
+        samples = handle.read_array(page.parent.byteorder + page.dtype.char, page.size).reshape(page.shape)
+    else:
+        page.nodata = nodata or 0  # fills the blocks that a sparse file leaves out
+        try:
+            samples = page.asarray(maxworkers=1)
+        except (NotImplementedError, ImportError):
+            raise _undecodable(page) from None
+    if samples.shape != page.shape or samples.dtype != page.dtype:
+        raise ValueError("its pixels are not what its header says")
+    return np.moveaxis(samples, 0, -1) if page.axes.startswith("S") else samples
 
 
-def _stored(tag: Any) -> tuple[int, int, int, object]:
-    return (
-        tag.code,
-        int(tag.dtype),
-        tag.count,
-        tag.value.encode() if isinstance(tag.value, str) else tag.value,
-    )
+def _rendered(path: Path, page: Any) -> Array:
+    """The colours of a page as RGB."""
+    if page.photometric == PHOTOMETRIC.CIELAB:
+        lab = Image.frombytes("LAB", (page.imagewidth, page.imagelength), _samples(page).tobytes())
+        return np.asarray(lab.convert("RGB"))
+    # libtiff mirrors a page as its orientation asks but never turns it, so that is undone.
+    colours = imagecodecs.tiff_decode(path.read_bytes(), index=page.index, asrgb=True)
+    return turn_upright(colours[..., :3], (page.tags.valueof("Orientation", 1) - 1) % 4 + 1)
 
 
-def _write_page(
-    writer: tifffile.TiffWriter, page: Picture, exif: Image.Exif, with_subdirectories: bool
-) -> None:
-    metadata = page.metadata
-    # Pillow reads text as Latin-1, so that gives the stored bytes back.
-    texts = {tag: exif[tag].encode("latin-1") for tag in DESCRIPTIVE_TAGS if isinstance(exif.get(tag), str)}
-    description, software = texts.pop(Tag.ImageDescription, None), texts.pop(Tag.Software, False)
-    tags: list[Any] = [(tag, "s", 0, text, False) for tag, text in texts.items()]
-    for tag, kind, content in (
-        (Tag.InterColorProfile, 7, metadata.icc_profile),
-        (Tag.XMLPacket, 1, metadata.xmp),
-    ):
-        if content:
-            tags.append((tag, kind, len(content), content, False))
-    tags += [(*tag, False) for tag in metadata.geo_tags]
-    if with_subdirectories:  # tifffile refuses these tags, so each waits under the unused number before it
-        tags += [(tag - 1, _LONG, 1, 0, False) for tag in SUBDIRECTORIES if tag in exif]
-    photometric, colours = (
-        ("separated", 4) if page.cmyk else ("rgb", 3) if page.channels in (3, 4) else ("minisblack", 1)
-    )
-    extras = ["unspecified"] * (page.channels - colours) + ["unassalpha"] * (page.alpha is not None)
-    writer.write(
-        page.with_alpha_channel(),
-        photometric=photometric,
-        planarconfig="contig" if page.channels > 1 or extras else None,
-        extrasamples=extras or None,
-        resolution=metadata.dpi or metadata.tiff_scale,
-        resolutionunit="inch" if metadata.dpi else "none",
-        description=description,
-        software=software,
-        metadata=None,
-        extratags=tags,
-    )
-
-
-def _append_subdirectories(path: Path, exifs: list[Image.Exif]) -> None:
-    """Add the EXIF and GPS directories at the end of the file, and point the waiting tags at them."""
-    with tifffile.TiffFile(path) as written:
-        waiting = [
-            (page.aspage().tags[tag - 1].offset, tag, _directory(exif, tag))
-            for page, exif in zip(written.pages, exifs, strict=True)
-            for tag in SUBDIRECTORIES
-            if tag in exif
+def _interpreted(samples: Array, page: Any, metadata: Metadata) -> Picture:
+    stored, alpha = np.atleast_3d(samples.view(np.uint8) if samples.dtype == bool else samples), None
+    kinds = dict(enumerate(page.extrasamples, stored.shape[2] - len(page.extrasamples)))
+    at = next((at for at, kind in kinds.items() if at > 0 and kind != EXTRASAMPLE.UNSPECIFIED), None)
+    counts = tiff_tags.holds_counts(page) and page.bitspersample > 1
+    palette = _palette(page)
+    indices = stored[..., 0]
+    if isinstance(page.bitspersample, int) and page.bitspersample < 8 and not counts:
+        stored = np.rint(255 / (2**page.bitspersample - 1) * np.arange(2**page.bitspersample)).astype("u1")[
+            stored
         ]
-    with path.open("rb+") as file:
-        for entry, tag, values in waiting:
-            directory = TiffImagePlugin.ImageFileDirectory_v2(prefix=b"II", group=tag)
-            directory.update(values)
-            file.write(bytes(file.seek(0, os.SEEK_END) % 2))
-            start = file.tell()
-            file.write(directory.tobytes(start))
-            file.seek(entry)
-            file.write(struct.pack("<HHII", tag, _LONG, 1, start))
+    pixels = stored
+    if at is not None:
+        pixels, alpha = np.delete(stored, at, axis=2), stored[..., at]
+    if palette is not None:
+        pixels = np.dstack([palette[indices], pixels[..., 1:]])
+    # tifffile labels boolean arrays white-is-zero.
+    inverted = page.tags.valueof("PhotometricInterpretation") == 0 and not (
+        page.is_shaped and samples.dtype == bool
+    )
+    if inverted and not counts and pixels.dtype.kind == "u":
+        pixels, inverted = pixels.dtype.type(2 ** max(8, page.bitspersample) - 1) - pixels, False
+    if alpha is not None and kinds[at or 0] == EXTRASAMPLE.ASSOCALPHA:
+        opacity = as_float(np.where(alpha == 0, alpha.max() or 1, alpha))
+        pixels = quantize(as_float(pixels) / opacity[..., None], pixels.dtype)
+    colours = page.photometric not in _GRAY or palette is not None
+    cmyk = page.photometric == PHOTOMETRIC.SEPARATED and pixels.shape[2] == 4
+    if page.photometric == PHOTOMETRIC.SEPARATED and not cmyk:
+        colours, metadata = False, replace(metadata, lost=(*metadata.lost, "mark that its bands are inks"))
+    bands = Bands(stored.shape[2], colours, page.axes.startswith("S"), at)
+    table = colour_table(page) if palette is None else None
+    metadata = replace(metadata, bands=bands, colour_table=table, inverted=bool(inverted))
+    return Picture(pixels[..., 0] if pixels.shape[2] == 1 else pixels, alpha, metadata, cmyk)

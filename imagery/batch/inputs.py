@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from imagery.errors import ImageryError
+from imagery.io.identity import entry, identity
 from imagery.io.images.formats import looks_like_image
 
 RESULT_ENDINGS = ("_denoised", "_deblurred", "_inpainted", "_cartoon", "_texture", "_degraded")
@@ -33,12 +34,12 @@ class Found(NamedTuple):
 
 def find_sources(paths: Sequence[Path], *, recursive: bool = False, exclude: Collection[Path] = ()) -> Found:
     """Take the files in ``paths``, and the images in its folders that are not in or under ``exclude``."""
-    excluded = {os.path.realpath(path) for path in exclude}
-    sources: dict[str, Source] = {}
+    excluded = {identity(path) for path in exclude}
+    sources: dict[Hashable, Source] = {}
     passed_over = []
     for path in paths:
         if not os.path.isdir(path):  # noqa: PTH112 (never raises)
-            sources.setdefault(_identity(path), Source(path, Path(path.name)))
+            sources.setdefault(entry(path), Source(path, Path(path.name)))
             continue
         images = list(_walk(path, recursive, excluded))
         wanted = [image for image in images if not _is_mask_or_plot(image)]
@@ -50,7 +51,7 @@ def find_sources(paths: Sequence[Path], *, recursive: bool = False, exclude: Col
         passed_over += sorted(set(images) - set(wanted))
         prefix = path.resolve().name if len(paths) > 1 else ""
         for image in wanted:
-            sources.setdefault(_identity(image), Source(image, prefix / image.relative_to(path)))
+            sources.setdefault(entry(image), Source(image, prefix / image.relative_to(path)))
     return Found(list(sources.values()), passed_over)
 
 
@@ -59,12 +60,12 @@ def list_images(folder: Path) -> list[Path]:
     return [path for path in _entries(folder) if not path.is_dir() and looks_like_image(path)]
 
 
-def _walk(folder: Path, recursive: bool, excluded: set[str]) -> Iterator[Path]:
-    yield from (path for path in list_images(folder) if os.path.realpath(path) not in excluded)
+def _walk(folder: Path, recursive: bool, excluded: set[Hashable]) -> Iterator[Path]:
+    yield from (path for path in list_images(folder) if identity(path) not in excluded)
     for path in _entries(folder) if recursive else ():
         hidden = path.name.startswith(".") or path.name in _SYSTEM_FOLDERS
         if path.is_dir() and not (hidden or path.is_symlink() or path.name.lower() in MASK_FOLDERS):
-            if os.path.realpath(path) in excluded:
+            if identity(path) in excluded:
                 continue
             if os.access(path, os.R_OK | os.X_OK):
                 yield from _walk(path, recursive, excluded)
@@ -85,7 +86,3 @@ def _entries(folder: Path) -> list[Path]:
 
 def _is_mask_or_plot(path: Path) -> bool:
     return path.stem.lower() == "mask" or path.stem.lower().endswith((*MASK_ENDINGS, *EXTRA_ENDINGS))
-
-
-def _identity(path: Path) -> str:
-    return str(Path(os.path.realpath(path.parent), path.name))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from imagery.batch.inputs import MASK_ENDINGS, MASK_FOLDERS, RESULT_ENDINGS, Source, list_images
 from imagery.errors import ImageryError
+from imagery.io.identity import entry, identity
 
 
 class Matcher:
@@ -25,7 +26,7 @@ class Matcher:
         for name in (source.path.name, source.path.stem):
             found: list[Path] = []
             for place in places:
-                endings = MASK_ENDINGS if _same(place, beside) else ("", *MASK_ENDINGS)
+                endings = MASK_ENDINGS if identity(place) == identity(beside) else ("", *MASK_ENDINGS)
                 found += [path for ending in endings for path in self._named(place, name + ending)]
                 if found and given:
                     break
@@ -42,7 +43,7 @@ class Matcher:
             return given
         for stem in _former_stems(source.path.stem):
             for place in _places(source, given):
-                found = [path for path in self._named(place, stem) if not _same(path, source.path)]
+                found = [path for path in self._named(place, stem) if entry(path) != entry(source.path)]
                 if found:
                     return _only([p for p in found if p.suffix == source.path.suffix] or found, "references")
         raise ImageryError(f"has no reference in {given}; put one there under the same name")
@@ -73,10 +74,6 @@ def _only(found: list[Path], kind: str) -> Path:
     if len(found) > 1:
         raise ImageryError(f"has {len(found)} {kind}, {' and '.join(map(str, found))}; keep one of them")
     return found[0]
-
-
-def _same(first: Path, second: Path) -> bool:
-    return first.exists() and second.exists() and first.samefile(second)
 
 
 def _folded(name: str) -> str:

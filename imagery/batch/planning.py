@@ -11,6 +11,7 @@ from imagery.batch.inputs import EXTRA_ENDINGS, MASK_ENDINGS, RESULT_ENDINGS, So
 from imagery.batch.jobs import Job
 from imagery.batch.matching import Matcher
 from imagery.errors import ImageryError, require
+from imagery.io.identity import identity, lineage
 from imagery.io.images.formats import SUFFIXES, format_for, sniff
 
 _OURS = (*RESULT_ENDINGS, *MASK_ENDINGS, *EXTRA_ENDINGS)
@@ -83,10 +84,12 @@ def plan_images(paths: Sequence[Path], layout: Layout, *, recursive: bool, overw
             jobs.append(replace(job, problem=str(error)))
     if many:  # a shell's * also lists the masks, and the results of the run that is being resumed
         results = [path for job in jobs for path in job.outputs.values() if path.stem.endswith(_OURS)]
-        companions = [path for job in jobs for path in job.companions.values() if path != job.source]
-        taken = set(map(_place, results + companions))
-        passed_over += [job.source for job in jobs if _place(job.source) in taken]
-        jobs = [job for job in jobs if _place(job.source) not in taken]
+        companions = [
+            path for job in jobs for path in job.companions.values() if identity(path) != identity(job.source)
+        ]
+        taken = set(map(identity, results + companions))
+        passed_over += [job.source for job in jobs if identity(job.source) in taken]
+        jobs = [job for job in jobs if identity(job.source) not in taken]
     return Plan(jobs, many, passed_over, [layout.kernel] if layout.kernel else [])
 
 
@@ -108,9 +111,11 @@ def check_present(*given: Path | None) -> None:
 
 def check_apart(used: Iterable[Path], written: Iterable[Path | None]) -> None:
     """Refuse to write a file that the run has another use for, under whichever name."""
-    places = set(map(_place, used))
+    places = set(map(identity, used))
     for path in filter(None, written):
-        require(_place(path) not in places, f"{path}: the run uses this file; give that output its own name")
+        require(
+            identity(path) not in places, f"{path}: the run uses this file; give that output its own name"
+        )
 
 
 def check_plan(plan: Plan, report: Path | None) -> None:
@@ -120,10 +125,15 @@ def check_plan(plan: Plan, report: Path | None) -> None:
         path
         for job in plan.jobs
         for role, path in job.outputs.items()
-        if role != "image" or _place(path) != _place(job.source)
+        if role != "image" or identity(path) != identity(job.source)
     ]
     check_apart(read, written)
     check_apart([*read, *written], [report])
+    # A folder of results is replaced with all that it holds.
+    holders = set().union(*map(lineage, read))
+    for path in (path for job in plan.jobs if not job.problem for path in job.outputs.values()):
+        if os.path.isdir(path):  # noqa: PTH112 (never raises)
+            require(identity(path) not in holders, f"{path}: holds an input of this run; choose another -o")
 
 
 def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> dict[str, Path]:
@@ -135,7 +145,7 @@ def _outputs(source: Source, layout: Layout, many: bool, shares_stem: bool) -> d
         stem, suffix = (
             (base.stem, base.suffix) if base.suffix.lower() in SUFFIXES else (base.name, _suffix(source))
         )
-        keeps_name = len(layout.endings) == 1 and _place(base) != _place(source.path)
+        keeps_name = len(layout.endings) == 1 and identity(base) != identity(source.path)
         outputs = {
             role: base.with_name(stem + ("" if keeps_name else ending) + suffix)
             for role, ending in layout.endings.items()
@@ -166,7 +176,3 @@ def _suffix(source: Source) -> str:
     except ImageryError:
         format = None
     return format.suffixes[0] if format else ".png"
-
-
-def _place(path: Path) -> str:
-    return os.path.realpath(path)

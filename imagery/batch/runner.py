@@ -1,13 +1,13 @@
 """Run the jobs that are still to do: in this process, in local workers, or on a cluster."""
 
-import os
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Hashable, Sequence
 from pathlib import Path
 
 from imagery._runtime import thread_count
 from imagery.batch.jobs import Job, Listener, Outcome, Work, failure, run_job
 from imagery.errors import ImageryError, OptionError
 from imagery.io.atomic import check_target, remove_leftovers
+from imagery.io.identity import entry
 from imagery.io.limits import available_memory
 
 
@@ -78,10 +78,10 @@ def _settled(job: Job, many: bool) -> Outcome | None:
 
 
 def _check_distinct(jobs: Sequence[Job]) -> None:
-    writers: dict[str, Path] = {}
+    writers: dict[Hashable, Path] = {}
     for job in jobs:
         for path in job.outputs.values():
-            place = os.path.normcase(os.path.abspath(path))  # noqa: PTH100 (a link is replaced, not followed)
+            place = entry(path)  # a link is replaced, not followed
             if place in writers:
                 whose = " and ".join(dict.fromkeys(map(str, (writers[place], job.source))))
                 raise OptionError(

@@ -1,5 +1,7 @@
 """No command loses or misreports what the user has."""
 
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -89,3 +91,45 @@ def test_the_files_of_a_folder_get_different_noise(imagery):
         save(f"in/{name}.png", scene())
     imagery("degrade in -o out --sigma 0.1 --jobs 1")
     assert abs(load("out/a.png") - load("out/b.png")).mean() > 0.05
+
+
+@pytest.fixture
+def alias(monkeypatch):
+    """`Photos` is `photos`, and only the file system knows, as under a bind mount or on macOS."""
+    save("photos/a.png", scene(noise=0.05))
+    save("photos/masks/1.png", scene())
+    save("photos/masks/2.png", scene())
+    Path("Photos").symlink_to("photos")
+    monkeypatch.setattr(os.path, "realpath", lambda path, **_: os.path.abspath(path))  # noqa: PTH100
+    return contents("photos")
+
+
+def test_an_alias_of_the_input_folder_is_that_folder(imagery, alias):
+    assert imagery("denoise photos -o Photos --overwrite --jobs 1").status == 0
+    after = contents("photos")
+    assert (alias.items() < after.items(), after.keys() - alias.keys()) == (True, {"a_denoised.png"})
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "denoise photos/a.png --plot Photos/a.png",
+        "denoise photos/a.png --report Photos/a.png",
+        "denoise photos/masks/1.png --reference photos/a.png -o Photos/a.png",
+        "denoise photos/a.png -o photos/new.png --report Photos/new.png",
+        "bgextract photos/masks -o Photos",
+        "bgextract photos/masks -o Photos --outputs still --mask photos/a.png --plot Photos/a.png",
+    ],
+)
+def test_no_output_replaces_an_input_by_another_route(imagery, alias, line):
+    result = imagery(f"{line} --overwrite")
+    assert (result.status > 0, contents("photos")) == (True, alias)
+    assert re.search("the run uses this file|input", result.error)
+
+
+def test_a_reference_may_be_a_hard_link_to_its_image(imagery):
+    save("in/a.png", scene())
+    Path("truth").mkdir()
+    os.link("in/a.png", "truth/a.png")
+    assert imagery("denoise in --reference truth --jobs 1").status == 0
+    assert Path("in/a_denoised.png").exists()

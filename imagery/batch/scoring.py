@@ -10,6 +10,7 @@ from imagery._runtime import Array
 from imagery.batch.jobs import Findings, Job
 from imagery.errors import ImageryError
 from imagery.io.images.files import page_sizes, read_pages
+from imagery.io.images.nodata import bridged, void_samples
 from imagery.io.images.picture import Picture, like, white_level
 
 Scores = dict[str, float]
@@ -23,8 +24,10 @@ def check_page_count(companion: Path, source: Path) -> None:
 
 
 def score(truth: Picture, picture: Picture) -> Scores:
-    """SNR, relative error, PSNR and SSIM, whatever the depths of the two pictures."""
-    first, second = truth.without_cmyk().pixels, picture.without_cmyk().pixels
+    """SNR, relative error, PSNR and SSIM, whatever the depths of the two pictures, where both have data."""
+    pictures = truth.without_cmyk(), picture.without_cmyk()
+    voids = [void_samples(each) for each in pictures]
+    first, second = (bridged(each.pixels, void) for each, void in zip(pictures, voids, strict=True))
     white = white_level(first)
     first, second = np.atleast_3d(like(first, first), like(first, second))
     if first.shape[:2] != second.shape[:2] or len({first.shape[2], second.shape[2]} - {1}) > 1:
@@ -32,11 +35,19 @@ def score(truth: Picture, picture: Picture) -> Scores:
             f"is {_size(second)} but its reference is {_size(first)}; compare pictures of one size"
         )
     first, second = np.broadcast_arrays(first, second)
+    if found := [np.atleast_3d(void) for void in voids if void is not None]:
+        void = np.broadcast_to(found[0] | found[-1], first.shape)
+        if void.all():
+            raise ImageryError("has no data where its reference has; compare pictures of one place")
+        similarity = metrics.ssim(bridged(first, void), bridged(second, void), data_range=white)
+        first, second = first[~void], second[~void]
+    else:
+        similarity = metrics.ssim(first, second, data_range=white)
     return {
         "snr": metrics.snr(first, second),
         "relative_error": metrics.relative_error(first, second),
         "psnr": metrics.psnr(first, second, data_range=white),
-        "ssim": metrics.ssim(first, second, data_range=white),
+        "ssim": similarity,
     }
 
 

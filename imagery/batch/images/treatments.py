@@ -4,20 +4,27 @@ import os
 import warnings
 import zlib
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 import imagery
-from imagery._runtime import Array, as_float, check_sigma, full_scale, underfills
+from imagery._runtime import Array, Progress, as_float, check_sigma, full_scale, underfills
+from imagery.batch.images.voids import solved_around
 from imagery.batch.images.work import ImageWork, Page, Treated
 from imagery.batch.jobs import Job
 from imagery.errors import ImageryError, ImageryWarning, OptionError
 from imagery.io import masks
+from imagery.io.images import gdal
 from imagery.io.images.files import page_sizes
+from imagery.io.images.nodata import bridged, void_samples, with_voids
 from imagery.io.images.picture import white_level
 from imagery.restoration.degradation import degrade
 from imagery.restoration.options import Options
+
+if TYPE_CHECKING:
+    from imagery.restoration.pipeline import Restored
 
 
 @dataclass(frozen=True)
@@ -28,22 +35,50 @@ class Restore(ImageWork):
 
     def treat(self, page: Page) -> Treated:
         picture, options = page.picture, _keywords(self.settings, page)
+        void = void_samples(picture)
+        if void is not None and void.all():
+            return Treated({"image": picture})
         hidden = None if picture.alpha is None or "kernel" not in options else picture.alpha == 0
         if hidden is not None and 0 < hidden.mean() < 1:  # colours that nobody sees would ring into the rest
-            result = imagery.inpaint(picture.pixels, hidden, **options)
-            result.image[hidden] = as_float(picture.pixels[hidden])
-        else:
-            task: Any = imagery.deblur if "kernel" in options else imagery.denoise
-            result = task(picture.pixels, **options)
-        restored = picture.with_values(result.image)
-        same = result.report.solver == "none" and np.array_equal(restored.pixels, picture.pixels)
+            hidden = _in_every_band(hidden, picture.pixels)
+            void = hidden if void is None or (void | hidden).all() else void | hidden
+        result = solved_around(partial(_restored, options), picture.pixels, void, page.progress)
+        restored = with_voids(picture.with_values(result.image), picture, void)
+        same = result.report.solver == "none" and np.array_equal(
+            restored.pixels, picture.pixels, equal_nan=True
+        )
         return Treated({"image": picture if same else restored}, result.report, kernel=result.kernel)
+
+
+def _restored(
+    options: dict[str, Any], pixels: Array, missing: Array | None, progress: Progress
+) -> "Restored":
+    if missing is None:
+        task: Any = imagery.deblur if "kernel" in options else imagery.denoise
+        return task(pixels, **options, progress=progress)
+    # Told of no noise, `inpaint` keeps the known pixels unless there is a blur, which is what `deblur` does.
+    noise = options.get("noise") or "auto"
+    named: dict[str, Any] = {"noise": None if noise == "auto" and "kernel" in options else noise}
+    named["prior"] = options.get("prior", "tv")
+    return imagery.inpaint(pixels, missing, **options | named, progress=progress)
+
+
+def _filled(options: dict[str, Any], pixels: Array, missing: Array | None, progress: Progress) -> "Restored":
+    if missing is None:  # a whole band beside others with holes is no cause for `inpaint`'s warning
+        from imagery.restoration.pipeline import restore
+
+        return restore(pixels, None, Options(**options), progress)
+    return imagery.inpaint(pixels, missing, **options, progress=progress)
+
+
+def _in_every_band(mask: Array, pixels: Array) -> Array:
+    return np.broadcast_to(mask if pixels.ndim == 2 else mask[..., None], pixels.shape)
 
 
 def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
     """A task's ``settings``, with what the file tells of its compression unless they do."""
     told = {"compression": page.picture.metadata.compression} if settings.get("compression") is None else {}
-    return settings | told | {"progress": page.progress}
+    return settings | told
 
 
 @dataclass(frozen=True)
@@ -62,7 +97,7 @@ class Marking:
     sensitivity: float | None = None
 
     def missing(self, page: Page) -> Array:
-        """The pixels to fill."""
+        """The pixels to fill in every band."""
         picture, found = page.picture, []
         if page.mask and self.colour:
             masks.check_size(page.mask, page.job.companions["mask"], picture.pixels.shape)
@@ -75,10 +110,19 @@ class Marking:
         if self.invert and found:
             found = [~np.logical_or.reduce(found)]
         if self.sensitivity is not None:
-            found.append(imagery.find_damage(picture.pixels, sensitivity=self.sensitivity))
-        if picture.pixels.dtype.kind == "f" and (holes := ~np.isfinite(np.atleast_3d(picture.pixels))).any():
+            found.append(
+                imagery.find_damage(
+                    bridged(picture.pixels, void_samples(picture)), sensitivity=self.sensitivity
+                )
+            )
+        if (void := void_samples(picture)) is not None:
+            found.append(np.asarray(np.atleast_3d(void).all(axis=2)))
+        elif (
+            picture.pixels.dtype.kind == "f" and (holes := ~np.isfinite(np.atleast_3d(picture.pixels))).any()
+        ):
             found.append(holes.any(axis=2))
-        if not found and (picture.pixels.dtype.kind != "f" or len(page_sizes(page.job.source)) == 1):
+        may_have_holes = picture.pixels.dtype.kind == "f" or picture.metadata.nodata is not None
+        if not found and (not may_have_holes or len(page_sizes(page.job.source)) == 1):
             raise (OptionError if self.required else ImageryError)(
                 f"{page.job.source}: has no mask; pass --mask FILE, --mask auto, --mask alpha "
                 f"or --mask-color, or put {page.job.source.stem}_mask.png beside it"
@@ -96,24 +140,30 @@ class Inpaint(ImageWork):
 
     def treat(self, page: Page) -> Treated:
         picture, missing = page.picture, self.marking.missing(page)
-        exact = Options(**self.settings).exact
-        if missing.all():
+        exact, void = Options(**self.settings).exact, void_samples(picture)
+        holes = _in_every_band(missing, picture.pixels)
+        holes = holes if void is None else holes | void
+        if holes.all():
             raise ImageryError(
                 "the mask covers every pixel, so there is nothing to fill from; mark only the damage"
             )
-        if not missing.any():
+        if not holes.any():
             message = "the mask marks nothing" + (", so the image is left unchanged" if exact else "")
             if self.marking.sensitivity is None:
                 warnings.warn(message, ImageryWarning, stacklevel=2)
             if exact:
                 return Treated({"image": picture}, None, missing)
-        result = imagery.inpaint(picture.pixels, missing, **_keywords(self.settings, page))
+        task = partial(_filled, _keywords(self.settings, page))
+        result = solved_around(task, picture.pixels, holes, page.progress)
         filled = picture.with_values(result.image)
         if (
             result.report.parameters["noise"] is None
         ):  # a float has too few digits to bring every integer back
-            known = ~missing if picture.pixels.ndim == 2 else ~missing[..., None]
-            np.copyto(filled.pixels, picture.pixels, where=known)
+            np.copyto(filled.pixels, picture.pixels, where=~holes)
+        if void is not None:  # a band that has no data at all gets none
+            filled = with_voids(filled, picture, void & holes.all(axis=(0, 1)))
+            filled = replace(filled, metadata=replace(filled.metadata, unmeasured=None))
+            missing = np.asarray(np.atleast_3d(holes).any(axis=2))
         if self.marking.alpha and picture.alpha is not None:
             filled = replace(filled, alpha=np.where(missing, masks.opaque(picture.alpha), picture.alpha))
         return Treated({"image": filled}, result.report, missing, result.kernel)
@@ -140,14 +190,16 @@ class Decompose(ImageWork):
     settings: dict[str, Any]
 
     def treat(self, page: Page) -> Treated:
-        picture = page.picture
-        result = imagery.decompose(picture.pixels, **self.settings, progress=page.progress)
-        texture = result.texture
-        if picture.pixels.dtype.kind == "u":
-            scale = full_scale(picture.pixels.dtype)
-            texture += (round(white_level(picture.pixels) * scale) // 2 + 1) / scale
-        pictures = {"cartoon": picture.with_values(result.cartoon), "texture": picture.with_values(texture)}
-        return Treated(pictures, result.report)
+        picture, void = page.picture, void_samples(page.picture)
+        pixels = bridged(picture.pixels, void)
+        result = imagery.decompose(pixels, **self.settings, progress=page.progress)
+        texture, scale, zero = result.texture, full_scale(pixels.dtype), 0
+        if pixels.dtype.kind == "u":
+            zero = round(white_level(pixels) * scale) // 2 + 1
+            texture += zero / scale
+        differences = replace(picture, metadata=gdal.centred(picture.metadata, zero))
+        parts = {"cartoon": picture.with_values(result.cartoon), "texture": differences.with_values(texture)}
+        return Treated({role: with_voids(part, picture, void) for role, part in parts.items()}, result.report)
 
 
 @dataclass(frozen=True)
@@ -166,7 +218,8 @@ class Degrade(ImageWork):
     def treat(self, page: Page) -> Treated:
         offset = zlib.crc32(os.fsencode(page.job.source.name)) if self.by_name else 0
         settings = self.settings | {"seed": self.settings["seed"] + offset + page.number}
-        pixels = page.picture.pixels
+        picture, void = page.picture, void_samples(page.picture)
+        pixels = bridged(picture.pixels, void)
         white = white_level(pixels)
         if settings["noise"] in ("gaussian", "camera") and settings["level"] is not None:
             check_sigma(pixels, settings["level"])
@@ -177,4 +230,4 @@ class Degrade(ImageWork):
                     "convert them to uint8, uint16 or float"
                 )
         image, mask = degrade(as_float(pixels) / white, **settings)
-        return Treated({"image": page.picture.with_values(image * white)}, None, mask)
+        return Treated({"image": with_voids(picture.with_values(image * white), picture, void)}, None, mask)

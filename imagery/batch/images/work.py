@@ -17,6 +17,7 @@ from imagery.batch.scoring import Scores, check_page_count, mean_scores, score
 from imagery.io.atomic import atomic_path
 from imagery.io.images.files import check_fits, page_sizes, read_image, read_pages, write_pages
 from imagery.io.images.formats import Format, format_for, format_of
+from imagery.io.images.nodata import blacked_out
 from imagery.io.images.picture import Picture, white_level
 from imagery.io.kernels import write_kernel
 from imagery.restoration.planes import WORKING_MEMORY
@@ -159,17 +160,15 @@ def _plot(
     captions = ["result" if role == "image" else role for role in pictures]
     for index, measured in enumerate(scores):
         captions[index] += f": PSNR {measured['psnr']:.2f} dB, SSIM {measured['ssim']:.3f}"
-    panels = {
-        caption: p.without_cmyk().pixels for caption, p in zip(captions, pictures.values(), strict=True)
-    }
+    panels = {caption: blacked_out(p) for caption, p in zip(captions, pictures.values(), strict=True)}
     if "texture" in panels and panels["texture"].dtype.kind != "u":
-        panels["texture"] = as_float(panels["texture"]) / white_level(source.pixels) + 0.5
+        panels["texture"] = as_float(panels["texture"]) / white_level(blacked_out(source)) + 0.5
     if treated.missing is not None:
         panels = {captions[0]: panels.pop(captions[0]), "mask": treated.missing * np.uint8(255), **panels}
     if (kernel := treated.kernel) is not None and kernel.size > 1:
         panels[f"kernel, {kernel.shape[1]}×{kernel.shape[0]}"] = _enlarged(kernel, source.pixels.shape)
     if truth:
-        panels["reference"] = truth.without_cmyk().pixels
+        panels["reference"] = blacked_out(truth)
     save_figure(before_after(job.source.name, panels, treated.report), target, overwrite=job.overwrite)
 
 

@@ -1,5 +1,7 @@
 """Samples that a file marks as not measured."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from imagery._runtime import Array
@@ -15,3 +17,32 @@ def void_samples(picture: Picture) -> Array | None:
     if mask is not None:
         void[mask] = True
     return void if void.any() else None
+
+
+def with_voids(result: Picture, source: Picture, void: Array | None) -> Picture:
+    """``result``, with the ``void`` samples as ``source`` has them."""
+    return result if void is None else replace(result, pixels=np.where(void, source.pixels, result.pixels))
+
+
+def bridged(pixels: Array, void: Array | None) -> Array:
+    """``pixels`` with the nearest measurement of its band in each void, for work that cannot skip any."""
+    if void is None:
+        return pixels
+    from scipy.ndimage import distance_transform_edt
+
+    result = np.full_like(pixels, pixels.flat[void.argmin()] if not void.all() else 0)
+    bands = (np.moveaxis(np.atleast_3d(array), 2, 0) for array in (result, pixels, void))
+    for target, band, holes in zip(*bands, strict=True):
+        if not holes.all():
+            target[...] = band[
+                tuple(distance_transform_edt(holes, return_distances=False, return_indices=True))
+            ]
+    return result
+
+
+def blacked_out(picture: Picture) -> Array:
+    """The pixels to look at: RGB or gray, with the lowest measurement wherever there is none."""
+    if (void := void_samples(picture)) is not None:
+        lowest = picture.pixels[~void].min() if not void.all() else 0
+        picture = replace(picture, pixels=np.where(void, picture.pixels.dtype.type(lowest), picture.pixels))
+    return picture.without_cmyk().pixels

@@ -51,8 +51,12 @@ class Picture:
         return PageSize(len(self.pixels), self.pixels.shape[1], self.channels, self.pixels.itemsize)
 
     def with_values(self, values: Array) -> "Picture":
-        """This picture with the float result of a task in place of its pixels."""
-        return replace(self, pixels=quantize(values, self.pixels.dtype))
+        """This picture with the float result of a task as its pixels, none of which reads as no data."""
+        pixels = quantize(values, self.pixels.dtype)
+        if (nodata := self.metadata.nodata) is not None and (taken := pixels == nodata).any():
+            pixels = pixels.copy()
+            pixels[taken] = _beside(nodata, as_float(values[taken]) * full_scale(pixels.dtype), pixels.dtype)
+        return replace(self, pixels=pixels)
 
     def with_alpha_channel(self) -> Array:
         """The pixels with alpha, if there is any, as their last channel."""
@@ -121,6 +125,16 @@ def like(reference: Array, pixels: Array) -> Array:
         1.0 if both_float or reference.dtype == pixels.dtype else white_level(reference) / white_level(pixels)
     )
     return as_float(pixels) * np.float32(factor) if factor != 1 or underfills(pixels) else pixels
+
+
+def _beside(nodata: float, wanted: Array, dtype: Any) -> Array:
+    """The values of ``dtype`` next to ``nodata``, on the side of those ``wanted`` if the type has one."""
+    limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    # GDAL takes floats within a few roundings of the value for it.
+    step = max(8 * float(limits.eps) * abs(nodata), float(limits.tiny)) if dtype.kind == "f" else 1
+    below = nodata - step if nodata - step >= limits.min else nodata + step
+    above = nodata + step if nodata + step <= limits.max else below
+    return np.where(wanted < nodata, dtype.type(below), dtype.type(above))
 
 
 def _through_profile(inks: Image.Image, profile: bytes | None) -> Image.Image | None:

@@ -1,6 +1,5 @@
 """What the tags of a TIFF page say beside its pixels."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from PIL import Image
 from tifffile import COMPRESSION, TIFF
 
+from imagery.io.images import gdal
 from imagery.io.images.metadata import (
     DESCRIPTIVE_TAGS,
     SUBDIRECTORIES,
@@ -19,12 +19,12 @@ from imagery.io.images.metadata import (
 )
 from imagery.io.images.stacks import Stack
 
-NODATA, GDAL_METADATA, IPTC = 42113, 42112, 33723
+NODATA, IPTC = 42113, 33723
 
 _PER_INCH = {2: 1.0, 3: 2.54}  # by resolution unit
-_GEO = (33550, 33922, 34264, 34735, 34736, 34737, 50844, GDAL_METADATA)
+_GEO = (33550, 33922, 34264, 34735, 34736, 34737, 50844, gdal.TAG, NODATA)
 # Names of the document, the page and the computer; position; page number; colorimetry; rating.
-_COPIED = (269, 285, 316, 286, 287, 297, 301, 318, 319, 18246, 18249, *range(40091, 40096), NODATA)
+_COPIED = (269, 285, 316, 286, 287, 297, 301, 318, 319, 18246, 18249, *range(40091, 40096))
 _STORAGE = (
     *(*range(254, 267), 273, 274, *range(277, 285), 288, 289, 292, 293, 296, 317, 320, *range(322, 329)),
     *(332, 334, *range(338, 342), 347, *range(512, 533), 32995, 32996, 32997, 32998, 50674),
@@ -32,8 +32,6 @@ _STORAGE = (
 _READ = (*DESCRIPTIVE_TAGS, Tag.InterColorProfile, Tag.XMLPacket, IPTC, 50838, 50839)
 _KNOWN = frozenset((*_GEO, *_COPIED, *_STORAGE, *_READ))
 _NAMES = {330: "reduced copies", 34377: "Photoshop resources", 37724: "Photoshop layers"}
-# What GDAL noted of the old values, and of how they were stored.
-_STALE = re.compile(rb'[ \t]*<Item [^>]*(?:name="STATISTICS_|domain="IMAGE_STRUCTURE")[^>]*>[^<]*</Item>\n?')
 
 
 def read(path: Path, page: Any) -> tuple[Metadata, int]:
@@ -67,9 +65,7 @@ def read(path: Path, page: Any) -> tuple[Metadata, int]:
 
 def holds_counts(page: Any) -> bool:
     """Whether the samples are measurements, to be kept as they are however they are shown."""
-    return bool(
-        page.parent.is_imagej or page.parent.is_ome or any(code in page.tags for code in (*_GEO, NODATA))
-    )
+    return bool(page.parent.is_imagej or page.parent.is_ome or any(code in page.tags for code in _GEO))
 
 
 def left_out(file: Any, stack: Stack | None, pages_read: int) -> tuple[str, ...]:
@@ -119,7 +115,7 @@ def _stored(page: Any, code: int) -> StoredTag:
     tag, content = page.tags[code], _bytes(page, code) or b""
     letter = TIFF.DATA_FORMATS[tag.dtype][-1]
     if letter in "sB":
-        content = _STALE.sub(b"", content) if code == GDAL_METADATA else content
+        content = gdal.without_statistics(content) if code == gdal.TAG else content
         return code, int(tag.dtype), len(content), content
     return (
         code,

@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from imagery.errors import OptionError
-from imagery_apps import console
+from imagery_apps import console, startup
 from imagery_apps.options import Version, expand_groups
 
 _COMMANDS = "denoise deblur inpaint edit decompose bgextract degrade compare solvers compare-solvers demo"
@@ -55,7 +55,11 @@ def _as_process(program: str | None) -> int:
     warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, so cleans up
     sys.unraisablehook = _repeat_lost_interrupt
-    status = run(sys.argv[1:], program)
+    arguments = startup.expanded(sys.argv[1:])
+    if (refusal := startup.fit_under_ulimit()) and not {"-h", "--help", "--version"} & set(arguments):
+        console.error(refusal)
+        return console.FAILED
+    status = run(arguments, program)
     gc.freeze()  # spares the last search for garbage, which is slow once numba is loaded
     return status
 

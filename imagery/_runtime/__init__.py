@@ -1,4 +1,4 @@
-"""Compiling, threads and arrays: what every layer stands on. Only `compiled` and `spin` load numba."""
+"""Compiling, threads and arrays: what every layer stands on. Importing this loads no numba."""
 
 from imagery._runtime.arrays import Array, Shape, aligned_zeros, as_working
 from imagery._runtime.progress import Progress, part

@@ -8,8 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache
+from imagery._runtime.allowance import make_room_for_compiler
+
+make_room_for_compiler()
+
+import numba  # noqa: E402
+
+from imagery._runtime.kernel_cache import KernelCache  # noqa: E402
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,9 +32,7 @@ def kernel(function: F) -> F:
     """Compile ``function`` on first use, without the GIL, and cache it on disk where that is possible."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # a read-only install without a home has no place for the cache
-        compiled._cache = FunctionCache(function)
-        # numba's own stamp covers one file, but helpers, constants and the options are compiled in too.
-        compiled._cache._cache_file._source_stamp = _digest(function.__code__.co_filename)
+        compiled._cache = KernelCache(function, _digest(function.__code__.co_filename))
     return cast(F, compiled)
 
 

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from imagery._runtime.allowance import allowed_threads
 from imagery._runtime.arrays import Array
 
 T = TypeVar("T")
@@ -31,10 +32,9 @@ _LOSS, _CREDIT, _REST = 0.004, 0.02, 0.08
 
 
 def usable_cores() -> int:
-    """Count the cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Count the cores this process may run on, and has the allowance for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(min(cores, allowed_threads()))
 
 
 def thread_count() -> int:

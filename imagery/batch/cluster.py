@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import imagery
@@ -39,11 +40,11 @@ def run_on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[Ou
     with client:
         last_staffed = time.monotonic()
         while waiting or running:
-            if slots := _slots(client):
+            workers = _workers(client)
+            if slots := sum(map(_slots, workers)):
                 last_staffed = time.monotonic()
             elif client.status != "running" or time.monotonic() - last_staffed > _SECONDS_WITHOUT_WORKERS:
-                cause = "has no workers" if client.status == "running" else "is gone"
-                message = f"the scheduler at {address} {cause}; start the cluster and run again"
+                message = f"the scheduler at {address} {_standstill(client, workers)} and run again"
                 yield from (failure(job, message) for job in (*running.values(), *waiting))
                 return
             # Dask blames a death on every job that the worker was assigned, so none is sent ahead of time.
@@ -56,11 +57,28 @@ def run_on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[Ou
                     yield outcome
 
 
-def _slots(client: Any) -> int:
+def _workers(client: Any) -> list[dict[str, Any]]:
+    everyone = {"n_workers": -1} if "n_workers" in signature(client.scheduler_info).parameters else {}
     try:
-        return int(sum(client.nthreads().values()))
+        workers = list(client.scheduler_info(**everyone)["workers"].values())
     except Exception:  # the connection is lost, which the client's status is about to show
-        return 0
+        return []
+    return workers if client.status == "running" else []  # or they are the last that it heard of
+
+
+def _slots(worker: dict[str, Any]) -> int:
+    """One that Dask has paused for its memory finishes what it is doing, and starts nothing."""
+    if worker["status"] == "running":
+        return int(worker["nthreads"])
+    return int(worker["metrics"].get("task_counts", {}).get("executing", 0))
+
+
+def _standstill(client: Any, workers: list[dict[str, Any]]) -> str:
+    if client.status != "running":
+        return "is gone; start the cluster"
+    if any(worker["status"] == "paused" for worker in workers):
+        return "has paused its workers for lack of memory; give them more"
+    return "has no workers; start the cluster"
 
 
 def _finished(futures: list[Any]) -> list[Any]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 
 _loading = threading.Lock()
 _tell: ContextVar[Callable[[], None] | None] = ContextVar("tell", default=None)
@@ -36,6 +37,7 @@ def _load_compiler() -> None:
     collecting = gc.isenabled()
     gc.disable()
     try:
+        import_module("imagery._runtime.compiled")  # sees that there is room for it
         from numba.core import event, registry
 
         registry.cpu_target.target_context.refresh()

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from imagery.batch.compiler import watching_compiler
 from imagery.errors import ImageryError, ImageryWarning, OptionError
-from imagery.io.limits import check_memory
+from imagery.io.limits import check_memory, is_out_of_memory
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def describe(error: Exception) -> str:
     """One line with the cause of ``error`` and what to do about it."""
     if isinstance(error, ImageryError):
         return str(error)
-    if isinstance(error, MemoryError):
+    if is_out_of_memory(error):
         return "ran out of memory; crop the input, scale it down or allow more memory"
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}; check the path and its permissions"

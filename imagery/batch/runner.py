@@ -1,5 +1,6 @@
 """Run the jobs that are still to do: in this process, in local workers, or on a cluster."""
 
+import sys
 from collections.abc import Generator, Hashable, Sequence
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from imagery.errors import ImageryError, OptionError
 from imagery.io.atomic import check_target, remove_leftovers
 from imagery.io.identity import entry
 from imagery.io.limits import available_memory
+
+_MOST_WORKERS_ON_WINDOWS = 61  # it waits on no more handles at once
 
 
 def run_jobs(
@@ -56,7 +59,8 @@ def worker_count(jobs: Sequence[Job], wanted: int | None = None) -> int:
     """As many workers as are ``wanted`` or as there are cores, but no more than the memory has room for."""
     memory = available_memory()
     largest = max((job.memory for job in jobs if job.memory <= memory), default=0)
-    return max(1, min(wanted or thread_count(), len(jobs), memory // max(largest, 1)))
+    most = min(len(jobs), _MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else len(jobs)
+    return max(1, min(wanted or thread_count(), most, memory // max(largest, 1)))
 
 
 def _settled(job: Job, many: bool) -> Outcome | None:

@@ -1,24 +1,31 @@
 """How large an input may be."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from imagery._runtime import allowance, thread_count
 from imagery.errors import ImageryError
 
 MAX_PIXELS = 300_000_000
 
 _TRIFLE = 256 * 2**20  # not worth asking the system about
-# Compiled libraries and thread stacks reserve address space that they never touch.
+# Compiled libraries reserve address space that they never touch.
 _RESERVED_ADDRESSES = 200 * 2**20
-_PROCESS_GROUPS = Path("/proc/self/cgroup")
-_GROUP_ROOT = Path("/sys/fs/cgroup")
-# By controller (none in version 2): the files of the limit and the use, and the statistic of spare cache.
-_GROUP_FILES = {
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
-}
+_PROCESS_GROUPS, _GROUP_ROOT = allowance.PROCESS_GROUPS, allowance.GROUP_ROOT
+# In each version of control groups: the files of the limit and the use, and how the statistics' names begin.
+_GROUP_FILES = (
+    ("memory.max", "memory.current", ""),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+)
+_RECLAIMED = ("active_file", "inactive_file", "slab_reclaimable")  # caches that the kernel gives up on demand
+_EXHAUSTED = re.compile(
+    r"failed to map segment|(cannot|unable to|failed to) allocate|(out of|insufficient) memory|bad_alloc"
+    r"|can't start new thread|memory allocation",
+    re.IGNORECASE,
+)
 
 
 def check_pixels(path: Path, height: int, width: int) -> None:
@@ -45,35 +52,21 @@ def available_memory() -> int:
     """The bytes this process can still take, given the machine, its container and ``ulimit``."""
     import psutil
 
-    return max(0, min([psutil.virtual_memory().available, *_left_by_groups(), *_left_by_ulimit()]))
+    reserved = 0 if "numba" in sys.modules else _RESERVED_ADDRESSES
+    by_ulimit = [left - reserved for left in allowance.addresses_left(thread_count()).values()]
+    return max(0, min([psutil.virtual_memory().available, *_left_by_groups(), *by_ulimit]))
 
 
-def _left_by_ulimit() -> Iterator[int]:
-    if sys.platform == "linux":
-        import resource
-
-        import psutil
-
-        used = psutil.Process().memory_info()
-        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
-            limit, _ = resource.getrlimit(kind)
-            if limit != resource.RLIM_INFINITY:
-                yield limit - taken - (0 if "numba" in sys.modules else _RESERVED_ADDRESSES)
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether ``error`` is one of the ways in which Python and its libraries say so."""
+    return isinstance(error, MemoryError) or bool(_EXHAUSTED.search(str(error)))
 
 
 def _left_by_groups() -> Iterator[int]:
     """What the control group of this process, and each one above it, has left."""
-    try:
-        memberships = [line.split(":", 2) for line in _PROCESS_GROUPS.read_text().splitlines()]
-    except OSError:
-        return
-    for _, controller, name in memberships:
-        if controller not in _GROUP_FILES:
-            continue
-        limit, use, spare = _GROUP_FILES[controller]
-        group = Path(name.lstrip("/"))
-        for folder in (_GROUP_ROOT / controller / level for level in (group, *group.parents)):
-            with suppress(OSError, ValueError):  # hidden from a container, or "max"
+    for folder in allowance.group_folders("memory", _PROCESS_GROUPS, _GROUP_ROOT):
+        for limit, use, prefix in _GROUP_FILES:
+            with suppress(OSError, ValueError):  # of the other version, hidden from a container, or "max"
                 left = int((folder / limit).read_text()) - int((folder / use).read_text())
                 statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                yield left + int(statistics.get(spare, 0))
+                yield left + sum(int(statistics.get(prefix + name, 0)) for name in _RECLAIMED)

@@ -12,9 +12,12 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import imagery as library
 import imagery_apps
+from imagery.batch.jobs import Job, describe
+from imagery.batch.runner import worker_count
 from imagery.errors import ImageryError
 from imagery.io.images.files import write_image
 from imagery_apps.main import _COMMANDS
+from imagery_apps.startup import expanded
 from support.commands import contents, environment, finish, load, save, scene, spawn, start
 
 LIST_MODULES = "import atexit; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
@@ -88,6 +91,36 @@ def test_an_image_too_large_for_the_memory_is_refused_by_its_header():
     assert all(
         part in result.error for part in ("large.npy: needs about", "GB is available", "scale it down")
     )
+
+
+@linux
+@pytest.mark.parametrize(("megabytes", "status"), [(120, 1), (350, 1), (450, 1), (800, 0)])
+def test_a_tight_ulimit_gives_a_result_or_a_refusal(megabytes, status):
+    save("a.png", scene(noise=0.1))
+    cap = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({megabytes} * 10**6,) * 2)"
+    result = spawn("denoise a.png", before=cap)
+    assert (result.status, Path("a_denoised.png").exists()) == (status, not status)
+    assert not status or "`ulimit`" in result.error
+
+
+@pytest.mark.parametrize(
+    "error", [RuntimeError("can't start new thread"), ImportError("a.so: failed to map segment")]
+)
+def test_a_library_that_runs_out_of_memory_is_no_bug(error):
+    assert describe(error).startswith("ran out of memory")
+
+
+def test_windows_gets_its_wildcards_expanded_and_its_workers_capped(monkeypatch):
+    for name in ("b [1].png", "a [1].png", "a.jpg"):
+        Path(name).touch()
+    words = ["denoise", "*[1].png", "?.jpg", "*.tif", "--mask=*"]
+    monkeypatch.setattr("imagery.batch.runner.available_memory", lambda: 10**12)
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(sys, "platform", "darwin")
+        assert expanded(words) == words
+        elsewhere.setattr(sys, "platform", "win32")
+        assert expanded(words) == ["denoise", "a [1].png", "b [1].png", "a.jpg", "*.tif", "--mask=*"]
+        assert worker_count([Job(Path("a.jpg"))] * 200, 128) == 61
 
 
 @linux

@@ -225,6 +225,28 @@ def test_a_scheduler_that_is_not_there(imagery, monkeypatch, unanswered):
     assert (result.status, "no Dask scheduler answers" in result.error) == (1, True)
 
 
+def test_a_cluster_whose_workers_are_paused_is_not_waited_for(imagery, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("imagery.batch.cluster._SECONDS_WITHOUT_WORKERS", 0.5)
+    save("a.png", scene())
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": Path.cwd()}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", memory_limit="1MB", silence_logs=50, **places
+    ) as cluster:
+        wait_until(
+            lambda: [worker.status.name for worker in cluster.scheduler.workers.values()] == ["paused"]
+        )
+        result = imagery(f"denoise a.png --scheduler {cluster.scheduler_address}")
+    assert (result.status, "paused its workers for lack of memory" in result.err) == (1, True)
+
+
+def test_a_paused_worker_that_is_still_at_a_job_counts():
+    pytest.importorskip("distributed")
+    from imagery.batch.cluster import _slots
+
+    assert _slots({"status": "paused", "nthreads": 4, "metrics": {"task_counts": {"executing": 1}}}) == 1
+
+
 def test_a_worker_with_another_version_refuses():
     pytest.importorskip("distributed")
     from imagery.batch.cluster import _run

@@ -17,7 +17,8 @@ from PIL import Image
 
 from imagery import extract_background
 from imagery.batch.jobs import run_job
-from imagery.batch.video.planning import VideoLayout, plan_videos
+from imagery.batch.video.layout import VideoLayout
+from imagery.batch.video.planning import plan_videos
 from imagery.batch.video.work import VideoWork
 from support.video import decode, encode, f_measure, load_masks, load_still, plant, save_frames
 

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from imagery_apps.options import Plot, Recursive, Running, Solving, choice, number_option
 
 _MODELS = ("adaptive", "rpca")
+_CAMERAS = ("auto", "still", "moving")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Separating:
     model: Annotated[str, choice(_MODELS, "adaptive streams any length; rpca, the plain model, cannot.")] = (
         "adaptive"
     )
+    camera: Annotated[str, choice(_CAMERAS, "moving aligns the frames, still does not, auto looks.")] = "auto"
     sensitivity: Annotated[float, number_option("2 finds fainter objects, 0.5 only plainer ones.")] = 1.0
     sigma: Annotated[float | None, number_option("For rpca, the noise's deviation, such as 5/255.")] = None
     weight: Annotated[float | None, number_option("τ of the sparse part. Smaller gives a lower rank.")] = None
@@ -44,7 +46,9 @@ def bgextract(
     videos: Annotated[
         list[Path],
         Argument(
-            metavar="VIDEO|FOLDER...", help="Videos, or folders of frames or of videos.", readable=False
+            metavar="VIDEO|FOLDER|PHOTO...",
+            help="Videos, folders of frames or of videos, or the photographs of one burst.",
+            readable=False,
         ),
     ],
     *,
@@ -75,7 +79,8 @@ def bgextract(
     running: Running,
 ) -> None:
     """Split a video into a clean background, the foreground and masks."""
-    from imagery.batch.video.planning import OUTPUTS, VideoLayout, parse_outputs, plan_videos
+    from imagery.batch.video.layout import OUTPUTS, VideoLayout, parse_outputs
+    from imagery.batch.video.planning import plan_videos
     from imagery.batch.video.work import VideoWork
     from imagery.errors import require
     from imagery.io.video.clip import Selection, parse_position
@@ -89,7 +94,8 @@ def bgextract(
         part.scale,
         None if part.fps is None else Fraction(part.fps).limit_denominator(1001),
     )
-    layout = VideoLayout(parse_outputs(",".join(outputs or OUTPUTS)), output, plot, mask, reference)
+    roles = parse_outputs(",".join(outputs or OUTPUTS))
+    layout = VideoLayout(roles, output, plot, mask, reference, running.report)
     settings = asdict(separating) | asdict(solving)
     plan = plan_videos(videos, layout, recursive=recursive, overwrite=running.overwrite)
     run_plan("bgextract", VideoWork(selection, settings, invert_mask), plan, running, settings | asdict(part))

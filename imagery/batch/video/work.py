@@ -1,33 +1,28 @@
 """The work of ``bgextract`` on one video."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from imagery._runtime import Array, part
 from imagery.batch.jobs import Findings, Job
-from imagery.batch.scoring import score
-from imagery.batch.video.planning import frames_in
+from imagery.batch.video.layers import VIDEOS, open_writers, write_layers
+from imagery.batch.video.layout import photos_of
+from imagery.batch.video.sources import frames_in
+from imagery.batch.video.still import measure, read_reference, write_still
 from imagery.errors import ImageryError
-from imagery.io.atomic import atomic_folder, atomic_path
-from imagery.io.images.files import read_image, write_image
-from imagery.io.images.picture import Picture, quantize, white_level
 from imagery.io.limits import available_memory
 from imagery.io.video.clip import Clip, Selection
 from imagery.io.video.masks import ObservedPixels
 from imagery.io.video.opening import open_video
+from imagery.io.video.viewing import View
+from imagery.io.video.writing import check_encodable
 
-if TYPE_CHECKING:
-    from imagery.background.frames import Layers
-
-Writers = dict[str, Callable[[Array], None]]
-
-_VIDEOS = ("background", "foreground")
-_PLOTTED_FRAMES = 4
+_GLANCES = 8  # frames from which the levels and the mask's coverage are judged
 _BYTES_PER_PIXEL = 350  # of the default model, with its sample and two encoders
 
 
@@ -48,30 +43,38 @@ class VideoWork:
         clip = Clip(open_video(job.source, _frame_files(job)), self.selection)
         _check_fits(job, clip, settings.model)
         findings = Findings(facts={"frames": len(clip), "size": list(clip.first.shape[1::-1])})
-        observed, truth = self._observed(job, clip, findings), _reference(job, clip)
+        findings.remarks += clip.source.remarks
+        if photos := photos_of(job):
+            findings.facts["photos"] = [str(photo) for photo in photos]
+            findings.remarks.append(f"a burst of {len(photos)} photographs, up to {photos[-1].name}")
+        observed, truth = self._observed(job, clip, findings), read_reference(job, clip, settings.camera)
 
         footage = Footage(clip, observed)
         streams = any(job.pending(role) for role in job.outputs if role != "still")
         share = settings.solving_share(footage) if streams else 1.0
         separation = settings.separate(footage, part(progress, 0, share))
-        still = rounded(separation.still, clip.first.dtype).reshape(clip.first.shape)
+        still = rounded(separation.still, clip.first.dtype)
+        still = still[..., 0] if still.shape[2:] == (1,) else still
         findings.reports.append(separation.report.to_dict())
-        if truth:
-            findings.metrics = score(truth, Picture(still))
+        view = View(still, _glances(clip, observed), clip.source.content)
+        stretched = [f"videos and plots show {view.describe()}"] if view.stretches else []
 
         with ExitStack() as unnamed:  # no output gets its name before all are complete
             if streams:
-                with _writers(job, clip, unnamed) as writers:
+                with open_writers(job, clip, unnamed) as writers:
                     layers = separation.layers(clip.first.dtype)
-                    writing = part(progress, share, 1)
-                    facts, shown = _write_layers(layers, writers, clip, white_level(still), writing)
+                    facts, shown = write_layers(layers, writers, clip, view, part(progress, share, 1))
                 findings.facts |= facts
-                if path := job.pending("plot"):
-                    from imagery.plots.video_sheet import draw_video_sheet
+            del separation  # what follows needs its memory
+            if truth is not None:
+                findings.metrics = measure(still, truth, clip)
+            if path := job.pending("plot"):
+                from imagery.plots.video_sheet import draw_video_sheet
 
-                    draw_video_sheet(path, job.source.name, shown, overwrite=job.overwrite)
-            if path := job.pending("still"):
-                write_image(path, still, overwrite=job.overwrite)
+                draw_video_sheet(path, job.source.name, shown, overwrite=job.overwrite)
+            if job.pending("still"):
+                stretched += write_still(job, still, clip, view)
+        findings.remarks += ["; ".join(stretched)] if stretched else []
         return findings
 
     def _observed(self, job: Job, clip: Clip, findings: Findings) -> ObservedPixels | None:
@@ -79,8 +82,7 @@ class VideoWork:
         if not path:
             return None
         observed = ObservedPixels(open_video(path, frames_in(path)), path, clip, self.invert_mask)
-        some = range(0, len(clip), -(-len(clip) // 8))
-        missing = 1 - float(np.mean([mask.mean() for _, mask in observed.pick(some)]))
+        missing = 1 - float(np.mean([mask.mean() for _, mask in observed.pick(_spread(clip))]))
         hint = (
             "; if black marks the gaps, pass --invert-mask" if missing > 0.5 and not self.invert_mask else ""
         )
@@ -89,8 +91,23 @@ class VideoWork:
         return observed
 
 
-def _frame_files(job: Job) -> list[Path]:
-    """The images of a folder of frames, but for the job's own mask, reference and plot."""
+def _spread(clip: Clip) -> range:
+    return range(0, len(clip), -(-len(clip) // _GLANCES))
+
+
+def _glances(clip: Clip, observed: ObservedPixels | None) -> Iterator[Array]:
+    """A few frames as floats, with NaN where a pixel is missing."""
+    for place, frame in clip.pick(_spread(clip)):
+        values = frame.astype(np.float32)
+        for _, mask in observed.pick([place]) if observed else ():
+            values[~mask] = np.nan
+        yield values
+
+
+def _frame_files(job: Job) -> Sequence[Path]:
+    """A burst, or the images of a folder of frames but for the job's own mask, reference and plot."""
+    if photos := photos_of(job):
+        return photos
     files = (*job.outputs.values(), *job.companions.values())
     others = {path.name for path in files if path.parent.resolve() == job.source.resolve()}
     return [path for path in frames_in(job.source) if path.name not in others]
@@ -98,12 +115,9 @@ def _frame_files(job: Job) -> list[Path]:
 
 def _check_fits(job: Job, clip: Clip, model: str) -> None:
     from imagery.background.plain import BYTES_PER_SAMPLE
-    from imagery.io.video.writing import check_encodable
 
     shape = clip.first.shape
-    if shape[2:] not in ((), (1,), (3,)):
-        raise ImageryError(f"has frames of shape {shape}; give gray or RGB frames")
-    for role in _VIDEOS:
+    for role in VIDEOS:
         if path := job.pending(role):
             check_encodable(path, shape)
     needed, remedy = _BYTES_PER_PIXEL * shape[0] * shape[1], "pass --scale"
@@ -114,59 +128,3 @@ def _check_fits(job: Job, clip: Clip, model: str) -> None:
         raise ImageryError(
             f"needs about {needed / 1e9:.1f} GB of memory and {available / 1e9:.1f} GB is available; {remedy}"
         )
-
-
-def _reference(job: Job, clip: Clip) -> Picture | None:
-    """The true background at the clip's scale."""
-    if "reference" not in job.companions:
-        return None
-    truth = read_image(job.companions["reference"]).without_cmyk().pixels
-    if truth.shape[:2] == clip.source_shape[:2]:
-        truth = clip.scaled(truth)
-    if truth.shape[:2] != clip.first.shape[:2]:
-        sizes = [f"{shape[1]}×{shape[0]}" for shape in (clip.source_shape, truth.shape)]
-        raise ImageryError(f"is {sizes[0]} but its reference is {sizes[1]}; give a background of its size")
-    return Picture(truth)
-
-
-@contextmanager
-def _writers(job: Job, clip: Clip, unnamed: ExitStack) -> Iterator[Writers]:
-    """Open the pending outputs that take frames. They are named when ``unnamed`` closes."""
-    from imagery.io.video.writing import mask_writer, video_writer
-
-    with ExitStack() as encoders:
-        writers = {}
-        for role in _VIDEOS:
-            if path := job.pending(role):
-                partial = unnamed.enter_context(atomic_path(path, overwrite=job.overwrite))
-                writers[role] = encoders.enter_context(video_writer(partial, clip.first.shape, clip.playback))
-        if path := job.pending("masks"):
-            writers["masks"] = mask_writer(
-                unnamed.enter_context(atomic_folder(path, overwrite=job.overwrite))
-            )
-        yield writers
-
-
-def _write_layers(
-    layers: Iterable["Layers"], writers: Writers, clip: Clip, white: float, progress: Callable[[float], None]
-) -> tuple[dict[str, Any], dict[int, list[Array]]]:
-    """Write every frame. Return facts for the report, and pictures for the plot by their frame's number."""
-    import cv2
-
-    # The plot shows the fullest frame of each part of the clip.
-    plotted: dict[int, tuple[float, int, list[Array]]] = {}
-    count, covered = 0, 0.0
-    for count, layer in enumerate(layers, 1):
-        frame, background = (quantize(image, np.uint8, white) for image in (layer.frame, layer.background))
-        foreground = cv2.copyTo(frame, layer.mask.view(np.uint8))
-        pictures = {"background": background, "foreground": foreground, "masks": layer.mask}
-        for role, write in writers.items():
-            write(pictures[role])
-        coverage = np.count_nonzero(layer.mask) / layer.mask.size
-        covered += coverage
-        quarter = (count - 1) * _PLOTTED_FRAMES // len(clip)
-        if quarter not in plotted or coverage > plotted[quarter][0]:
-            plotted[quarter] = coverage, clip.indices[count - 1], [frame, *pictures.values()]
-        progress(count / len(clip))
-    shown = {number: pictures for _, number, pictures in plotted.values()}
-    return {"frames": count, "foreground": covered / max(count, 1)}, shown

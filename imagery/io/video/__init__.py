@@ -1,1 +1,3 @@
-"""Video files, stacks and folders of frames."""
+"""Video files, stacks, and photographs or frames in files of their own."""
+
+from imagery.io.video.opening import open_video

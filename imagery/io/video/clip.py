@@ -9,8 +9,9 @@ from itertools import repeat
 
 import numpy as np
 
-from imagery._runtime import Array, as_float, underfills
+from imagery._runtime import Array, as_float
 from imagery.errors import ImageryError, OptionError, require
+from imagery.io.images.metadata import turn_upright
 from imagery.io.video.source import Playback, VideoSource
 
 _TIME = re.compile(r"(?:([0-9]{1,9}):)??(?:([0-9]{1,9}):)?([0-9]{1,9}(?:\.[0-9]{1,9})?)s?")
@@ -48,7 +49,7 @@ class Clip:
     """The selected frames of a video. It has a length, and can be iterated any number of times."""
 
     def __init__(self, source: VideoSource, selection: Selection) -> None:
-        self._source, self._scale = source, selection.scale
+        self.source, self._scale = source, selection.scale
         whole = source.playback
         if selection.rate:
             whole = replace(whole, ticks=np.arange(whole.count + 1), tick=1 / selection.rate)
@@ -65,9 +66,11 @@ class Clip:
         first = next(source.pick([start]), None) if self.indices else None
         if first is None:
             raise ImageryError(f"frame {start} cannot be decoded; choose another --start, or export it again")
-        self.source_shape = first[1].shape
+        self.source_shape, self._source_type = first[1].shape, first[1].dtype
         self._counts = _holds_counts(first[1])  # judged once, so that all frames have one scale
         self.first = self._prepared(first[1])
+        dpi = source.metadata.dpi
+        self.metadata = replace(source.metadata, dpi=dpi and (dpi[0] * self._scale, dpi[1] * self._scale))
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -82,7 +85,7 @@ class Clip:
 
     def pick(self, places: Sequence[int]) -> Iterator[tuple[int, Array]]:
         """Yield the frames at the ascending ``places`` of this clip, each with its place."""
-        for index, frame in self._source.pick([self.indices[place] for place in places]):
+        for index, frame in self.source.pick([self.indices[place] for place in places]):
             yield self.indices.index(index), self._prepared(frame)
 
     def scaled(self, image: Array) -> Array:
@@ -92,23 +95,31 @@ class Clip:
         import cv2
 
         size = [max(1, round(side * self._scale)) for side in image.shape[1::-1]]
-        image = _in_usual_type(image, _holds_counts(image))
+        if image.shape[2:] > (4,):  # more than OpenCV takes
+            return np.dstack([self.scaled(plane) for plane in np.moveaxis(image, 2, 0)])
         return cv2.resize(np.ascontiguousarray(image), size, interpolation=cv2.INTER_AREA)
 
+    def in_its_units(self, image: Array) -> Array:
+        """As uint8, uint16 or float32. Counts keep their values: scaled by their type they would be black."""
+        if image.dtype in (np.uint8, np.uint16):
+            return image
+        counts = self._counts if image.dtype == self._source_type else _holds_counts(image)
+        return (image if counts else as_float(image)).astype(np.float32, copy=False)
+
+    def turned_back(self, image: Array, index: int) -> Array:
+        """An image of the frame ``index`` of the source, lying as that frame does when it is upright."""
+        turn = self.source.turns.get(index, 1)
+        return turn_upright(image, {6: 8, 8: 6}.get(turn, turn))
+
     def _prepared(self, frame: Array) -> Array:
-        return self.scaled(_in_usual_type(frame, self._counts))
+        return self.scaled(self.in_its_units(frame[..., 0] if frame.shape[2:] == (1,) else frame))
 
 
 def _holds_counts(image: Array) -> bool:
-    """Whether a wide integer type is far from filled, as it also is by a black image."""
-    return image.dtype.kind in "iu" and image.itemsize >= 4 and underfills(np.maximum(image, 1))
-
-
-def _in_usual_type(image: Array, counts: bool) -> Array:
-    """As uint8, uint16 or float32. ``counts`` keep their values: scaled by their type they would be black."""
-    if image.dtype in (np.uint8, np.uint16):
-        return image
-    return (image if counts else as_float(image)).astype(np.float32, copy=False)
+    """Whether a signed or wide integer type is far from filled, as it also is by a black image."""
+    if image.dtype.kind not in "iu" or image.itemsize == 1 or image.dtype == np.uint16:
+        return False
+    return bool(np.percentile(np.abs(image, dtype=float), 99) < (2**14 if image.itemsize == 2 else 2**24))
 
 
 def _frame_at(position: int | Fraction, playback: Playback) -> int:

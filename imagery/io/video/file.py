@@ -13,7 +13,8 @@ import numpy as np
 from imagery._runtime import Array, thread_count
 from imagery.errors import ImageryError
 from imagery.io.limits import check_pixels
-from imagery.io.video.source import USUAL_RATE, Playback, check_same_size, warn_cut_short
+from imagery.io.video.colours import Converter
+from imagery.io.video.source import USUAL_RATE, Playback, VideoSource, check_same_size, warn_cut_short
 
 _MOST_CODEC_THREADS = 4  # each holds frames of its own
 _FRAMES_TO_VERIFY = 8
@@ -25,8 +26,8 @@ _NO_TIME = np.iinfo(np.int64).min
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
-class VideoFile:
-    """Any file that FFmpeg decodes, as upright 8-bit RGB, or as gray of 8 or 16 bits.
+class VideoFile(VideoSource):
+    """Any file that FFmpeg decodes, as upright RGB or gray: of 16 bits if HDR or deep gray, else of 8.
 
     Opening lists the packets without decoding them. Where their times name the frames one to one, `pick`
     decodes only from the key frame before each frame it needs; otherwise everything is decoded, and counted.
@@ -34,17 +35,21 @@ class VideoFile:
 
     lossy = True
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, format: str | None = None) -> None:
+        self._path, self._format = path, format
         with self._open() as stream:
             check_pixels(path, stream.codec_context.height or 1, stream.codec_context.width or 1)
             opening = list(islice(_decode(stream, _packets(stream)), _FRAMES_TO_VERIFY))
             if not opening:
                 raise ImageryError(f"{path}: none of its frames can be decoded; copy or export it again")
             self._skippable = stream.codec_context.codec.canonical_name in _SKIPPABLE
+            tags = {
+                name: int(getattr(stream.codec_context, name)) for name in ("color_primaries", "color_trc")
+            }
         first = opening[0]
         self._size = first.height, first.width
-        self._format = _array_format(first.format)
+        self._convert = Converter(first, tags)
+        self.remarks, self.content = self._convert.remarks, "picture" if self._convert.to_srgb else "values"
         self._transposed, self._flips = _orientation(first)
         with self._open() as stream:
             starts, last_duration = self._index(stream)
@@ -52,7 +57,6 @@ class VideoFile:
             self._times = starts
             promised, tick, rate = _promised_seconds(stream), stream.time_base, stream.guessed_rate
             aspect = stream.sample_aspect_ratio or Fraction(1)
-            colours = {name: getattr(stream.codec_context, name) for name in ("color_primaries", "color_trc")}
         if not self._indexed:
             with self._open() as stream:
                 starts = np.fromiter((_time(frame) for frame in _decode(stream, _packets(stream))), np.int64)
@@ -60,7 +64,7 @@ class VideoFile:
                 starts, last_duration, tick = np.arange(len(starts)), 1, 1 / (rate or USUAL_RATE)
         usual_duration = int(np.median(np.diff(starts))) if len(starts) > 1 else 1
         ticks = np.append(starts, starts[-1] + (last_duration or usual_duration)) - starts[0]
-        self.playback = Playback(ticks, tick, 1 / aspect if self._transposed else aspect, colours)
+        self.playback = Playback(ticks, tick, 1 / aspect if self._transposed else aspect, self._convert.tags)
         end = int(ticks[-1]) + max(int(starts[0]), 0)
         if (end + 2.5 * usual_duration) * tick < promised or _is_cut_gif(path):
             warn_cut_short()
@@ -69,7 +73,6 @@ class VideoFile:
         """Yield those of the ascending ``indices`` that decode, each with its upright frame."""
         wanted = np.zeros(self.playback.count + 1, bool)
         wanted[indices] = True
-        converter = av.video.reformatter.VideoReformatter()
         last, missed = -1, len(indices)
         with self._open() as stream:
             packets = _packets(stream)
@@ -79,7 +82,7 @@ class VideoFile:
                 index = int(np.searchsorted(self._times, _time(frame))) if self._indexed else count
                 if index > last and wanted[min(index, len(wanted) - 1)]:
                     check_same_size(self._path, f"frame {index}", (frame.height, frame.width), self._size)
-                    pixels = converter.reformat(frame, format=self._format).to_ndarray()
+                    pixels = self._convert(frame)
                     yield index, np.flip(pixels.swapaxes(0, 1) if self._transposed else pixels, self._flips)
                     last, missed = index, missed - 1
                 if last == indices[-1]:
@@ -116,7 +119,7 @@ class VideoFile:
         with self._path.open("rb") as file:
             try:
                 options = {"protocol_whitelist": "none"}  # nor does a playlist lead anywhere else
-                container = av.open(file, "r", container_options=options, **_ANY_TAGS)
+                container = av.open(file, "r", self._format, container_options=options, **_ANY_TAGS)
             except (av.FFmpegError, OSError) as error:
                 raise _not_a_video(self._path) from error
             with container:
@@ -187,12 +190,6 @@ def _is_cut_gif(path: Path) -> bool:
         is_gif = file.read(4) == b"GIF8"
         file.seek(max(path.stat().st_size - 16, 0))
         return is_gif and b"\x00;" not in file.read()
-
-
-def _array_format(format: Any) -> str:
-    if format.name.startswith(("gray", "mono")):
-        return "gray16le" if format.components[0].bits > 8 else "gray"
-    return "rgb24"
 
 
 def _orientation(frame: Any) -> tuple[bool, tuple[int, ...]]:

@@ -1,8 +1,8 @@
-"""Videos that are stored as images: a folder of frames, the pages of one file, or a NumPy array."""
+"""Videos that are stored as images: the pages of one file, or a NumPy array."""
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
@@ -12,39 +12,13 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.errors import ImageryError
-from imagery.io.images.files import page_sizes, read_image, read_pages
+from imagery.io.images.files import page_sizes, read_pages
 from imagery.io.limits import check_pixels
-from imagery.io.video.source import Playback, check_same_size, warn_cut_short
+from imagery.io.video.source import Playback, VideoSource, check_same_size, warn_cut_short
 
 
-class FrameFolder:
-    """The image ``files`` of a ``folder``, in the order given. Only the last may be damaged."""
-
-    def __init__(self, folder: Path, files: Sequence[Path]) -> None:
-        if not files:
-            raise ImageryError(f"{folder}: holds neither frames nor videos; check the path")
-        self.files = list(files)
-        try:
-            read_image(files[-1])
-        except ImageryError:
-            if len(files) <= 2:
-                raise
-            warn_cut_short()
-            self.files.pop()
-        first = page_sizes(files[0])[0]
-        for file in self.files:
-            check_same_size(folder, file.name, page_sizes(file)[0], first)
-        self.playback = Playback.steady(len(self.files))
-        self.lossy = read_image(files[0]).metadata.lossy
-
-    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
-        return ((index, read_image(self.files[index]).without_cmyk().pixels) for index in indices)
-
-
-class PageStack:
+class PageStack(VideoSource):
     """The pages of a TIFF file, or of any other image file."""
-
-    lossy = False
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -65,13 +39,11 @@ class PageStack:
             warn_cut_short()
 
 
-class TiffPlanes:
-    """The planes that can be saved from a TIFF stack which is not a whole chain of pages.
+class TiffPlanes(VideoSource):
+    """The planes of a TIFF stack as they are stored, even if it is not a whole chain of pages.
 
     It may be cut short, or hold its planes end to end behind the first page, as ImageJ's large stacks do.
     """
-
-    lossy = False
 
     def __init__(self, path: Path) -> None:
         self._path, self._end_to_end, count, announced = path, False, 0, 0
@@ -88,11 +60,10 @@ class TiffPlanes:
                 if page.shape != first.shape or np.add(page.dataoffsets, page.databytecounts).max() > size:
                     break
                 count += 1
-        self.playback = Playback.steady(count)
-        if 1 < count != announced:
-            warn_cut_short()
+        self.playback, self.announced = Playback.steady(count), announced
 
-    def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+    def pick(self, indices: Sequence[int]) -> Generator[tuple[int, Array], None, None]:
+        """Yield the planes in any order."""
         with self._open() as file:
             first = file.pages.first
             for index in indices:
@@ -117,10 +88,8 @@ class TiffPlanes:
         return tifffile.TiffFile(self._path)
 
 
-class ArrayStack:
+class ArrayStack(VideoSource):
     """A ``.npy`` file, time first."""
-
-    lossy = False
 
     def __init__(self, path: Path) -> None:
         self._path = path

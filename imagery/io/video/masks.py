@@ -1,6 +1,6 @@
 """Masks of missing pixels for a video: one for all frames, or one for each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +8,11 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.errors import ImageryError
 from imagery.io.images.formats import sniff
-from imagery.io.images.metadata import Metadata
+from imagery.io.images.metadata import Metadata, turn_upright
 from imagery.io.images.picture import Picture
 from imagery.io.masks import marked, read_mask
 from imagery.io.video.clip import Clip
-from imagery.io.video.images import FrameFolder
+from imagery.io.video.photos import FrameFiles
 from imagery.io.video.source import VideoSource
 
 
@@ -27,10 +27,12 @@ class ObservedPixels:
                 "give one for each frame, or one for all"
             )
         # Image files go through `read_mask`, because a frame has no alpha and a mask may be drawn in it.
-        self._files = masks.files if isinstance(masks, FrameFolder) else []
+        self._files = masks.files if isinstance(masks, FrameFiles) else []
         if masks.playback.count == 1 and path.is_file() and sniff(path):
             self._files = [path]
-        self._for_all = self._observed(next(self._marks([0]))[1]) if masks.playback.count == 1 else None
+        self._for_all = None
+        if masks.playback.count == 1:
+            self._for_all = self._observed(next(self._marks([0], {}))[1])
 
     def __len__(self) -> int:
         return len(self._clip)
@@ -44,13 +46,15 @@ class ObservedPixels:
         if self._for_all is not None:
             yield from ((place, self._for_all) for place in places)
             return
-        for index, marks in self._marks([indices[place] for place in places]):
+        for index, marks in self._marks([indices[place] for place in places], self._clip.source.turns):
             yield indices.index(index), self._observed(marks)
 
-    def _marks(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
+    def _marks(self, indices: Sequence[int], turns: Mapping[int, int]) -> Iterator[tuple[int, Array]]:
         shape = self._clip.source_shape
         if self._files:
-            yield from ((index, read_mask(self._files[index], shape)) for index in indices)
+            for index in indices:  # each is drawn on its upright photograph
+                marks = read_mask(self._files[index], shape[1::-1] if index in turns else shape)
+                yield index, turn_upright(marks, turns.get(index, 1))
             return
         for index, pixels in self._masks.pick(indices):
             pixels = pixels.view(np.uint8) if pixels.dtype == bool else pixels

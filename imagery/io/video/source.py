@@ -1,18 +1,24 @@
 """What every kind of video input offers."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Protocol
+from types import MappingProxyType
+from typing import Literal
 
 import numpy as np
 
 from imagery._runtime import Array
 from imagery.errors import ImageryError, ImageryWarning
+from imagery.io.images.metadata import Metadata
 
 USUAL_RATE = Fraction(25)
+
+Content = Literal["picture", "values", "channels"]
+"""A picture is known to be ready for viewing. Values may be, or may be counts. Channels are not colours."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +43,22 @@ class Playback:
         return len(self.ticks) - 1
 
 
-class VideoSource(Protocol):
-    """Frames that can be read again and again. ``lossy`` says whether compression may have changed them."""
+class VideoSource(ABC):
+    """Frames that can be read again and again.
+
+    ``lossy`` says whether compression may have changed them. ``metadata`` is for a still made from them, and
+    ``remarks`` tell the user how they are read. ``turns`` has, by index, the EXIF orientation by which an
+    upright frame was turned on its side to fit the others.
+    """
 
     playback: Playback
-    lossy: bool
+    lossy = False
+    content: Content = "values"
+    metadata = Metadata()
+    remarks: Sequence[str] = ()
+    turns: Mapping[int, int] = MappingProxyType({})
 
+    @abstractmethod
     def pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Array]]:
         """Yield those of the ascending ``indices`` that decode, each with its upright frame."""
 

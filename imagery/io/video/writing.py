@@ -17,6 +17,10 @@ from imagery.io.video.source import Playback
 
 _ENCODER = {"crf": "19", "preset": "veryfast", "bf": "0", "colorspace": "smpte170m", "color_range": "tv"}
 _LONGEST_SIDE = 16384
+# Larger frames are encoded one at a time and matched by whole pixels. That takes a quarter of the memory, and
+# more bits for the same quality.
+_LARGE_PIXELS = 4_000_000
+_LEAN = {"tune": "zerolatency", "x264-params": "subme=0:weightp=0:scenecut=0"}
 
 
 def check_encodable(target: Path, shape: Shape) -> None:
@@ -71,7 +75,8 @@ def mask_writer(folder: Path) -> Callable[[Array], None]:
 
 def _add_stream(container: Any, shape: Shape, playback: Playback) -> Any:
     rate = (playback.count / (int(playback.ticks[-1]) * playback.tick)).limit_denominator(1001)
-    stream = container.add_stream("libx264", rate or 1, _ENCODER)
+    large = shape[0] * shape[1] > _LARGE_PIXELS
+    stream = container.add_stream("libx264", rate or 1, _ENCODER | _LEAN if large else _ENCODER)
     encoder = stream.codec_context
     encoder.height, encoder.width = (side + side % 2 for side in shape[:2])
     encoder.pix_fmt = "yuv420p"
@@ -79,7 +84,7 @@ def _add_stream(container: Any, shape: Shape, playback: Playback) -> Any:
     encoder.sample_aspect_ratio = playback.aspect
     for name, value in playback.colours.items():
         setattr(encoder, name, value)
-    encoder.thread_type, encoder.thread_count = "FRAME", codec_threads()
+    encoder.thread_type, encoder.thread_count = "SLICE" if large else "FRAME", codec_threads()
     return stream
 
 

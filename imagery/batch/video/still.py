@@ -12,7 +12,7 @@ from imagery.batch.scoring import Scores, score
 from imagery.batch.video.layout import VALUES, check_inputs_survive
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io.images.files import read_image, write_image
-from imagery.io.images.picture import Picture
+from imagery.io.images.picture import Picture, white_level
 from imagery.io.video.clip import Clip
 from imagery.io.video.viewing import View
 
@@ -22,12 +22,14 @@ _FEWEST_COUNTS = 32  # a scene that spans fewer would suffer from rounding
 def write_still(job: Job, still: Array, clip: Clip, view: View) -> list[str]:
     """Write the still, and beside it a TIFF file if PNG cannot hold its values. Return remarks on that."""
     path, remarks = job.outputs["still"], []
-    if (view.stretches and still.dtype.kind == "f") or still.shape[2:] not in ((), (3,)):
+    in_own_units = still.dtype.kind == "f" and (view.stretches or white_level(still) != view.white)
+    if in_own_units or still.shape[2:] not in ((), (3,)):
         remarks.append(_write_values(job, path.with_name(VALUES), still))
         low, high = np.percentile(still, [1, 99])
-        if view.mixed or low < 0 or high > 65535 or high - low < _FEWEST_COUNTS:
+        are_counts = low >= 0 and high <= 65535 and high - low >= _FEWEST_COUNTS
+        if view.mixed or not (view.stretches and are_counts):
             still = view(still)
-            remarks.append(f"{path.name} is stretched too")
+            remarks.append(f"{path.name} looks as the videos do")
         else:
             still = np.rint(still.clip(0, 65535)).astype(np.uint16)
     elif view.stretches:

@@ -51,9 +51,9 @@ class View:
         self.colours = [names[index % len(names)] for index in range(count)] if self.mixed else []
         self._parts: list[Any] = [np.s_[..., index] for index in range(count)] if self.mixed else [...]
         scenes = [_scene_range(still[part]) for part in self._parts]
-        self._white = white_level(np.array(scenes).astype(still.dtype))
+        self.white = white_level(np.array(scenes).astype(still.dtype))
         self.stretches: list[Stretch] = []
-        low, high = np.divide(scenes[0], self._white * full_scale(still.dtype))
+        low, high = np.divide(scenes[0], self.white * full_scale(still.dtype))
         visible = high - low >= _NARROWEST and low >= -_OVERSHOOT and _DARKEST_PEAK <= high <= 1 + _OVERSHOOT
         if self.mixed or not (visible or still.dtype == np.uint8 or content == "picture"):
             seen = np.array([[_extremes(frame[part]) for part in self._parts] for frame in frames])
@@ -63,7 +63,7 @@ class View:
         if not self.stretches:
             if image.dtype == np.uint16:
                 return cv2.convertScaleAbs(image, alpha=1 / 257)
-            return quantize(image, np.uint8, self._white)
+            return quantize(image, np.uint8, self.white)
         shown = [stretch(image[part]) for stretch, part in zip(self.stretches, self._parts, strict=True)]
         if not self.mixed:
             return shown[0]

@@ -51,6 +51,14 @@ def test_stuck_and_missing_pixels_do_not_sway_the_levels(dtype):
     assert View(flawed, [seen], "values")(scene) == pytest.approx(sound.astype(int), abs=2)
 
 
+def test_a_stuck_pixel_does_not_darken_the_still_of_floats(imagery, planted):
+    frames = planted.frames[::3].copy()
+    frames[:, 50, 5] = 1000
+    np.save("a.npy", frames)
+    assert imagery("bgextract a.npy -o out --outputs still").status == 0
+    assert np.median(load_still(OUT)) / 255 == pytest.approx(np.median(planted.plate), abs=0.02)
+
+
 def test_a_far_hotter_object_leaves_the_scene_visible_and_keeps_its_own_shades():
     scene = (2700 + 300 * plant().plate[..., 0]).astype(np.uint16)
     frame = scene.astype(np.float32)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from imagery.batch.jobs import Job
 from imagery.errors import ImageryError, require
+from imagery.io.identity import identity, lineage
 
 OUTPUTS = {
     "still": "background.png",
@@ -59,9 +60,10 @@ def parse_outputs(text: str) -> list[str]:
 def check_inputs_survive(job: Job) -> None:
     """Refuse a job whose outputs would take the place of its inputs, or of each other."""
     for used in (job.source, *photos_of(job), *job.companions.values()):
+        places = lineage(used)
         for output in job.outputs.values():
-            if used.resolve().is_relative_to(output.resolve()):
+            if identity(output) in places:
                 raise ImageryError(f"{output} would be written over the input {used}; choose another -o")
     masks, plot = job.outputs.get("masks"), job.outputs.get("plot")
-    if masks and plot and plot.resolve().is_relative_to(masks.resolve()):
+    if masks and plot and identity(masks) in lineage(plot):
         raise ImageryError(f"{masks} is for the masks alone; choose another --plot")

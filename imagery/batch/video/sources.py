@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from imagery.batch.inputs import Source, list_images
 from imagery.batch.video.layout import ENDING, OUTPUTS, RESULT_NAMES, VALUES, VideoLayout
 from imagery.errors import ImageryError
+from imagery.io.identity import entry, identity
 from imagery.io.images.files import page_sizes
 from imagery.io.video.opening import MJPEG_SUFFIXES, is_photograph
 
@@ -30,7 +31,7 @@ class Videos(NamedTuple):
 
 def find_videos(paths: Sequence[Path], layout: VideoLayout, recursive: bool) -> Videos:
     """Take each video file, each folder of frames, each video in a folder of videos, and one burst."""
-    paths = list({path.parent.resolve() / path.name: path for path in paths}.values())
+    paths = list({entry(path): path for path in paths}.values())
     photos = {path for path in paths if is_photograph(path)}
     # A shell's * also lists the mask, and the results of the run that is being resumed.
     kept = {path for path in paths if not _is_accessory(path, layout, photos)} or set(paths)
@@ -38,7 +39,7 @@ def find_videos(paths: Sequence[Path], layout: VideoLayout, recursive: bool) -> 
     if len(rest) > 1 and rest <= photos:  # a burst alone writes straight into -o
         kept = rest
     burst = sorted(kept & photos, key=_in_natural_order)
-    others = {path.resolve() for path in (layout.output, layout.mask, layout.reference) if path}
+    others = {identity(path) for path in (layout.output, layout.mask, layout.reference) if path}
     sources = [_alone(path) for path in burst[:1]]
     for path in (path for path in paths if path in kept and path not in photos):
         found = list(_videos_in(path, recursive, others)) if path.is_dir() else []
@@ -62,7 +63,7 @@ def _is_accessory(path: Path, layout: VideoLayout, photos: set[Path]) -> bool:
     """Whether ``path`` is the run's mask or reference, or plainly something that such a run has written."""
 
     def is_one_of(*given: Path | None) -> bool:
-        return any(other and other.resolve() == path.resolve() for other in given)
+        return any(other and identity(other) == identity(path) for other in given)
 
     if is_one_of(layout.mask, layout.reference):
         return True
@@ -79,18 +80,18 @@ def _is_accessory(path: Path, layout: VideoLayout, photos: set[Path]) -> bool:
 
 
 def _is_result_in(path: Path, folder: Path) -> bool:
-    return path.name in RESULT_NAMES and path.parent.resolve() == folder.resolve()
+    return path.name in RESULT_NAMES and identity(path.parent) == identity(folder)
 
 
 def _alone(path: Path) -> Source:
     return Source(path, Path(Path(os.path.abspath(path)).name or "frames"))  # noqa: PTH100 (folds "..")
 
 
-def _videos_in(folder: Path, recursive: bool, others: set[Path]) -> Iterator[Path]:
+def _videos_in(folder: Path, recursive: bool, others: set[Hashable]) -> Iterator[Path]:
     """The videos in a folder, and with ``recursive`` those below it; nothing if it is a folder of frames."""
     frames = frames_in(folder)
     entries = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    entries = [path for path in entries if path.name not in RESULT_NAMES and path.resolve() not in others]
+    entries = [path for path in entries if path.name not in RESULT_NAMES and identity(path) not in others]
     videos = [path for path in entries if path.suffix.lower() in _SUFFIXES and path.is_file()]
     if len(frames) > max(len(videos), 1):
         return

@@ -15,6 +15,7 @@ from imagery.batch.video.layout import photos_of
 from imagery.batch.video.sources import frames_in
 from imagery.batch.video.still import measure, read_reference, write_still
 from imagery.errors import ImageryError
+from imagery.io.identity import identity
 from imagery.io.limits import available_memory
 from imagery.io.video.clip import Clip, Selection
 from imagery.io.video.masks import ObservedPixels
@@ -109,7 +110,7 @@ def _frame_files(job: Job) -> Sequence[Path]:
     if photos := photos_of(job):
         return photos
     files = (*job.outputs.values(), *job.companions.values())
-    others = {path.name for path in files if path.parent.resolve() == job.source.resolve()}
+    others = {path.name for path in files if identity(path.parent) == identity(job.source)}
     return [path for path in frames_in(job.source) if path.name not in others]
 
 

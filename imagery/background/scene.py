@@ -9,7 +9,7 @@ import numpy as np
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.background.cells.grid import to_cells, to_pixels
-from imagery.background.cells.levels import Levels
+from imagery.background.cells.levels import DARK, Levels
 
 _UNLIKELY = 102  # of 255: beliefs up to here lie outside the cells of any object
 _FAINT = 0.05  # objects of less contrast leave their outline to the cells, as pixels are too noisy
@@ -23,16 +23,17 @@ class Light(NamedTuple):
 
     def on(self, basis: Array) -> Array:
         """The background in cells."""
-        lit = basis[0] * self.gains[:, None, None]
+        lit = basis[0].copy()
         for share, pattern in zip(self.shares, basis[1:], strict=True):
             if share:
                 lit += share * pattern
+        lit *= self.gains[:, None, None]
         return lit
 
 
 @dataclass
 class Scene:
-    """``background = black + gains·basis[0] + Σₖ shares[k]·basis[k + 1]``, in the frames' own units."""
+    """``background = black + gains·(basis[0] + Σₖ shares[k]·basis[k + 1])``, in the frames' own units."""
 
     basis: Array
     levels: Levels
@@ -46,7 +47,7 @@ class Scene:
         """Add to pattern ``index``, at its share in ``light``, the background's fractions ``change``."""
         background = self.render(light, np.dtype(np.float32))
         background -= self.levels.black
-        background *= self.enlarged(change)
+        background *= self.enlarged(change) / np.maximum(light.gains, DARK)
         self.basis[index] *= light.shares[index - 1]
         self.basis[index] += background
 
@@ -90,11 +91,13 @@ def _light_row(lit: _Lit, y: int, row: Array) -> None:
     basis, gains, shares, black = lit
     plate = basis[0, y]
     for i in range(row.size):
-        row[i] = black + gains[i] * plate[i]
+        row[i] = plate[i]
     for k in range(shares.size):
         share, pattern = shares[k], basis[k + 1, y]
         for i in range(row.size if share else 0):
             row[i] += share * pattern[i]
+    for i in range(row.size):
+        row[i] = black + gains[i] * row[i]
 
 
 @kernel

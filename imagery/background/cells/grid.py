@@ -15,6 +15,7 @@ from imagery._runtime import Array, Shape, run_bands
 from imagery._runtime.compiled import kernel
 
 MOST_CELLS = 140_000  # more find smaller objects, in more time
+_PROBES = 2500  # more see smaller lights, and slow every frame
 _NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
 _RELAXATIONS = 4  # more fill holes more smoothly, in more time
 
@@ -35,6 +36,15 @@ def to_cells(frame: Array, cell: int, observed: Array | None = None) -> Array:
             )
     run_bands(_average, planes.shape[1], frame.reshape(height, -1), cell, planes, work=frame.size / 8)
     return planes
+
+
+def coarser(planes: Array, size: int) -> Array:
+    """Average planes over squares of ``size`` cells, skipping NaN."""
+    if size == 1:
+        return planes
+    seen = ~np.isnan(planes[0])
+    observed, planes = (None, planes) if seen.all() else (seen, np.nan_to_num(planes))
+    return np.concatenate([to_cells(plane[..., None], size, observed) for plane in planes])
 
 
 @kernel
@@ -61,6 +71,24 @@ def _average(start: int, stop: int, rows: Array, cell: int, planes: Array) -> No
             for x in range(out.size):
                 out[x] = firsts[x] * scale
             out[-1] *= cell / (width - (out.size - 1) * cell)
+
+
+def probe_spacing(shape: Shape) -> tuple[int, int, int]:
+    """The first probe's row and column, and the step between probes."""
+    step = cell_size(shape[-2:], _PROBES)
+    return min(step, shape[-2]) // 2, min(step, shape[-1]) // 2, step
+
+
+def probe_columns(shape: Shape) -> int:
+    """How many probes make a row."""
+    _, left, step = probe_spacing(shape)
+    return len(range(left, shape[-1], step))
+
+
+def probe(planes: Array) -> Array:
+    """An even scatter of cells, as ``(..., C, cells)``: enough to tell the light by."""
+    top, left, step = probe_spacing(planes.shape)
+    return planes[..., top::step, left::step].reshape(*planes.shape[:-2], -1)
 
 
 def each(function: Callable[[Any], Array], items: Any) -> Array:
@@ -134,3 +162,10 @@ def quantile(stack: Array, fraction: float = 0.5) -> Array:
         last = np.maximum(np.count_nonzero(block == block, axis=1) - 1, 0)
         values[start : start + 4096] = block[np.arange(len(block)), (fraction * last + 0.5).astype(int)]
     return values.reshape(stack.shape[1:])
+
+
+def weighted_quantile(rows: Array, weights: Array, fraction: float = 0.5) -> Array:
+    """For each row, the value below which lies this ``fraction`` of the weight."""
+    order = np.argsort(rows, axis=1)
+    place = np.count_nonzero(np.cumsum(weights[order], axis=1) < fraction * weights.sum(), axis=1)
+    return np.take_along_axis(rows, order, 1)[np.arange(len(rows)), place]

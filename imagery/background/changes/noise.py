@@ -1,21 +1,23 @@
 """How far each cell strays from the background when nothing covers it."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 
-import cv2
 import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import blur, quantile
+from imagery.background.cells.grid import blur, complete, quantile
+from imagery.diagnosis.noise import estimate_sigma
 
 _DEVIATIONS = 2.6  # fewer find fainter objects, and more noise
 _RESTLESS_DEVIATIONS = 3.3  # leaves and water stray in patches, which total variation does not remove
 _LEAST_BRIGHTNESS = 0.035  # lower finds fainter objects in clean video, and flicker
 _LEAST_COLOUR = 0.02  # the same, and a codec's colour blotches
 _SMOOTHED_NOISE = 0.015  # lower finds fainter objects in noise, and blurs their outline
-_BUSY_PATCH = 21  # cells; restless areas narrower than this are taken for traffic, not for scenery
+_GRAIN = 1.5
+_UNREST, _POOL = 0.025, 5.0
+_SWAY = 3.0
+_K1, _K2, _K3 = 2, 2, 0.5
 # Steps between samples are judged by this quantile, at which χ² with one degree has this value.
 _CALM, _CALM_CHI_SQUARED = 0.3, 0.148
 
@@ -24,7 +26,9 @@ def calm_noise(frames: Array) -> float:
     """The standard deviation of a typical cell's value, from (T, C, h, w) frames with NaN for gaps."""
     steps = np.square(np.diff(frames[..., ::4, ::4], axis=0))
     variance = np.nan_to_num(quantile(quantile(steps, _CALM).reshape(-1, 1))[0]) / (2 * _CALM_CHI_SQUARED)
-    return float(np.sqrt(variance))
+    # Over time the noise holds all that moves as well, and within a frame the finest texture.
+    grain = np.median([estimate_sigma(complete(frame)) for frame in frames[:: len(frames) // 3 + 1]])
+    return float(min(np.sqrt(variance), _GRAIN * grain))
 
 
 def smoothing_for(sigma: float) -> float:
@@ -32,27 +36,34 @@ def smoothing_for(sigma: float) -> float:
     return float(np.clip(sigma / (2 * np.sqrt(np.pi) * _SMOOTHED_NOISE), 0.5, 1.3))
 
 
-def rough_covariance(frames: Array, crowded: Array) -> Array:
-    """A first (C, C, h, w) covariance from frames that still hold the foreground.
+def restlessness(unrest: Array, noise: float) -> Array:
+    """From 0 where the scene is steady to 1 on water and leaves."""
+    excess = np.square(blur(unrest, 3.0) / (_UNREST**2 + 4 * noise**2))
+    return excess / (1 + excess)
 
-    It is read from the calmer steps between samples, which neither passing nor resting objects disturb.
-    In ``crowded`` cells there are none, so they get the usual value.
+
+def rough_covariance(residuals: Array, plate: Array, unrest: Array) -> Array:
+    """A first (C, C, h, w) covariance from ``residuals`` (T, h, w), squared, that still hold the foreground.
+
+    A cell has the noise that its calmer frames show, and may take the colours of the ``plate`` around it, as
+    when leaves sway. But it does neither beyond the ``unrest`` of its place, which objects do not raise.
     """
-    steps = np.stack([np.square(after - before).mean(axis=0) for before, after in pairwise(frames)])
-    variance = blur(quantile(steps, _CALM) / (2 * _CALM_CHI_SQUARED), 1.5)
-    surroundings = cv2.morphologyEx(variance, cv2.MORPH_OPEN, np.ones((_BUSY_PATCH, _BUSY_PATCH), np.uint8))
-    variance = np.maximum(np.minimum(variance, 2 * surroundings) * ~crowded, np.median(variance))
-    return np.eye(frames.shape[1], dtype=np.float32)[..., None, None] * variance
+    calm = blur(np.nan_to_num(quantile(residuals, _CALM)) / _CALM_CHI_SQUARED, 1.5)
+    sway = blur(np.square(plate - blur(plate, _SWAY)).mean(axis=0), _SWAY)
+    variance = np.minimum(calm, _K1 * unrest) + np.minimum(_K3 * sway, _K2 * unrest)
+    return np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
 
 
-def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array) -> Array:
+def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array, restless: Array) -> Array:
     """The covariance over the frames in which a cell is ``clear``; ``rough`` stands in if they are few."""
     total = 0.25 * rough
     for residual, counts in zip(residuals, clear, strict=True):
         kept = residual * counts
         total += kept * kept[:, None]
     total *= 1 + 4 / len(clear)  # a short sample is close to its own median, and measures noise poorly
-    return blur(total, 1.0) / blur(clear.sum(axis=0, dtype=np.float32) + 0.25, 1.0)
+    counts = clear.sum(axis=0, dtype=np.float32) + 0.25
+    own, pooled = (blur(total, reach) / blur(counts, reach) for reach in (1.0, _POOL))
+    return own + restless * (pooled - own)
 
 
 def precision(covariance: Array, sensitivity: float) -> Array:

@@ -14,6 +14,9 @@ from imagery.background.changes.support import find_support
 _STRONGEST_EVIDENCE = 3.0  # higher keeps smaller objects, and bright specks
 _OUTLINE_COST = 1.5  # higher removes more specks, and thin limbs
 _COST_ALONG_EDGES = 0.4  # lower follows edges more closely, and those of clutter
+_GAIN, _CAP = 1.4, 2.0
+_RIPPLES = 3.0
+_RESTLESS_COST = 0.0
 _CLEAR_EDGE = 0.2  # lower lets fainter edges guide the outline, and noise
 
 
@@ -23,23 +26,27 @@ class Segmenter:
 
     precision: Array
     smoothing: float
+    restless: Array
     shadow_depth: float | None = None
+
+    def smoothed(self, residual: Array) -> Array:
+        return blur(residual, self.smoothing)
 
     def lengths(self, residual: Array) -> Array:
         """Each cell's residual as a multiple of the threshold of a change."""
-        return distance(blur(residual, self.smoothing), self.precision)
+        return distance(self.smoothed(residual), self.precision)
 
     def changes(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background, for whatever reason."""
-        residual = blur(frame - background, self.smoothing)
-        return _regions(distance(residual, self.precision), residual)
+        residual = self.smoothed(frame - background)
+        return self._regions(distance(residual, self.precision), residual)
 
     def objects(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background and are neither shade nor shadow."""
-        residual = blur(frame - background, self.smoothing)
+        residual = self.smoothed(frame - background)
         unshaded = without_soft_shade(residual, background)
         lengths = np.minimum(distance(residual, self.precision), distance(unshaded, self.precision))
-        found = _regions(lengths, residual)
+        found = self._regions(lengths, residual)
         if not found.any():
             return found
         found = solid(found)
@@ -47,8 +54,9 @@ class Segmenter:
             found = solid(without_hard_shadows(found, frame, background, self.shadow_depth))
         return found
 
-
-def _regions(lengths: Array, residual: Array) -> Array:
-    edges = edge_energy(residual.mean(axis=0, keepdims=True)) / _CLEAR_EDGE**2
-    cost = _COST_ALONG_EDGES + (_OUTLINE_COST - _COST_ALONG_EDGES) / (1 + edges)
-    return find_support(np.minimum(lengths - 1, _STRONGEST_EVIDENCE), cost) > 0.5
+    def _regions(self, lengths: Array, residual: Array) -> Array:
+        lengths = lengths + self.restless * (_GAIN * blur(np.minimum(lengths, _CAP), _RIPPLES) - lengths)
+        edges = edge_energy(residual.mean(axis=0, keepdims=True)) / _CLEAR_EDGE**2
+        cost = _COST_ALONG_EDGES + (_OUTLINE_COST - _COST_ALONG_EDGES) / (1 + edges)
+        cost += _RESTLESS_COST * self.restless
+        return find_support(np.minimum(lengths - 1, _STRONGEST_EVIDENCE), cost) > 0.5

@@ -8,7 +8,7 @@ from imagery._runtime.compiled import inlined, kernel
 _STEPS = 20  # more smooth larger specks away, and slow every frame
 
 
-def find_support(evidence: Array, outline_cost: Array) -> Array:
+def find_support(evidence: Array, outline_cost: Array, steps: int = _STEPS) -> Array:
     """Approach the minimiser of ``Σ outline_cost·|∇u| − Σ evidence·u`` over ``0 ≤ u ≤ 1``.
 
     This is the convex relaxation (Chan, Esedoglu and Nikolova 2006) of choosing the region that gathers the
@@ -16,7 +16,7 @@ def find_support(evidence: Array, outline_cost: Array) -> Array:
     no more than a fixed few steps of `PrimalDual`, fused here, which also fixes the cost of a frame.
     """
     support = (evidence > 0).astype(np.float32)
-    _primal_dual(evidence, outline_cost, support, _STEPS)
+    _primal_dual(evidence, outline_cost, support, steps)
     return support
 
 

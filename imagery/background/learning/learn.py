@@ -6,17 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imagery._runtime import Array, Progress
-from imagery.background.alignment import warn_if_camera_moves
-from imagery.background.cells.grid import blur, cell_size, complete, each, fill_holes, quantile
+from imagery.background.cells.grid import blur, cell_size, complete, each, fill_holes, probe
 from imagery.background.cells.levels import in_cells
 from imagery.background.cells.regions import grow
 from imagery.background.changes import noise
-from imagery.background.changes.ghosts import remove_ghosts
 from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
 from imagery.background.frames import Sample
 from imagery.background.learning import lighting
-from imagery.background.learning.crowds import see_through_crowds
+from imagery.background.learning.montage import find_plate
 from imagery.background.learning.regression import regress
 from imagery.background.scene import Light, Scene
 from imagery.solvers.report import Report
@@ -44,12 +42,11 @@ def learn(sample: Sample, sensitivity: float, progress: Progress, **solving: Any
     """Find the foreground of the sample, then solve model (8.2) with that foreground taken out of Ω."""
     cell = cell_size(sample.pixels.shape[1:])
     frames, levels = in_cells(sample, cell)
-    seen, gains = ~np.isnan(frames[:, 0]), lighting.find_gains(frames)
+    seen, (gains, uncovered) = ~np.isnan(frames[:, 0]), lighting.find_gains(frames)
     frames /= gains[..., None, None]
-    warn_if_camera_moves(frames)
-    sigma, probes = noise.calm_noise(frames), lighting.probe(frames).copy()
-    courses, widespread, _ = lighting.find_courses(probes, seen, sigma, **solving)
-    lighting.level(frames, courses[:, widespread])
+    sigma, probes = noise.calm_noise(frames), probe(frames).copy()
+    courses, widespread, _ = lighting.find_courses(probes, uncovered & seen, sigma, **solving)
+    lighting.level(frames, courses[:, widespread], uncovered)
     progress(0.2)
     found = find_foreground(frames, sigma, sensitivity)
     del frames
@@ -77,28 +74,29 @@ class Foreground(NamedTuple):
 
 def find_foreground(frames: Array, sigma: float, sensitivity: float) -> Foreground:
     """Tell objects from the plate in levelled ``frames`` of cells, whose gaps it fills."""
-    plate, crowded = see_through_crowds(frames, fill_holes(quantile(frames)), sigma)
+    plate, unrest = find_plate(frames, sigma)
     smoothing, keenness = noise.smoothing_for(sigma), min(max(sensitivity, 1.0), _MOST_KEENNESS)
-    rough = noise.rough_covariance(each(lambda f: blur(complete(f, plate), smoothing), frames), crowded)
-    segmenter = Segmenter(noise.precision(rough, keenness), smoothing)
-    plate = remove_ghosts(frames, plate, segmenter)
     for frame in frames:
         frame[:] = complete(frame, plate)
+    restless = noise.restlessness(unrest, sigma)
+    segmenter = Segmenter(plate, smoothing, restless)
+    squares = each(lambda frame: np.square(segmenter.smoothed(frame - plate)).mean(axis=0), frames)
+    rough = noise.rough_covariance(squares, plate, unrest)
+    segmenter = Segmenter(noise.precision(rough, keenness), smoothing, restless)
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for some in (frames[::2], frames):
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed)
-        covariance = noise.measure_covariance((blur(f - plate, smoothing) for f in some), clear, rough)
-        segmenter = Segmenter(noise.precision(covariance, keenness), smoothing)
+        covariance = noise.measure_covariance((segmenter.smoothed(f - plate) for f in some), clear, rough, restless)
+        segmenter = Segmenter(noise.precision(covariance, keenness), smoothing, restless)
     coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
     depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
     weights = each(lambda frame: noise.closeness(frame - plate, segmenter.precision), frames) + clear
-    segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, depth)
+    segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)
     return Foreground(clear, weights, segmenter, np.sqrt(np.trace(covariance) / len(covariance)))
 
 
 def _usual_light(gains: Array, courses: Array) -> Light:
     """The light of the most central frame: the mean of lamps on and lamps off was never seen."""
     usual = np.abs(courses[:, None] - courses).sum(axis=(1, 2)).argmin()
-    gain = np.median(gains, axis=0).astype(np.float32)
-    return Light(gain, courses[usual] * gain.mean())
+    return Light(np.ones(gains.shape[1], np.float32), courses[usual])

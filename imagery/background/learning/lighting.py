@@ -3,17 +3,22 @@
 import math
 from typing import Any
 
+import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import cell_size, quantile
+from imagery.background.cells.grid import blur, each, probe, probe_columns, quantile, weighted_quantile
 from imagery.background.cells.levels import DARK
+from imagery.background.changes.edges import kept_edges
 from imagery.background.learning.regression import regress
 from imagery.background.rpca import rpca
 from imagery.solvers.report import Report
 
 _MOST_COURSES = 4  # more follow more lamps, and cost an image each
-_PROBES = 2500  # more see smaller lights, and slow every frame
+_ROUGHEST = 0.7  # of a pattern's steps, over its size, both squared; 2 is white noise
+_GAPS = (1, 4, 13, 29)  # between the frames of a pair
+_GAIN_RIDGE = 1e-5  # a frame that shares no edges with another keeps the usual exposure
+_KEPT, _DOUBT = 0.4, -0.03  # the share of its edges that an uncovered place keeps; a bare one counts as such
 _TOL = 2e-3  # only the courses are kept, and they settle early
 # With τ = 1/√(share·entries), a pattern is cheaper as low rank once it covers that share of the matrix.
 _LIGHTING_SHARE = 0.03
@@ -23,18 +28,29 @@ TRUSTED_MISFIT = 0.01  # lower ignores fainter objects, and fits to fewer cells
 _REWEIGHTINGS = 5  # more shut objects out better, at a pass over the sample each
 
 
-def probe(planes: Array) -> Array:
-    """An even scatter of cells, as ``(..., C, cells)``: enough to tell the light by."""
-    step = cell_size(planes.shape[-2:], _PROBES)
-    top, left = (min(step, side) // 2 for side in planes.shape[-2:])
-    return planes[..., top::step, left::step].reshape(*planes.shape[:-2], -1)
+def find_gains(frames: Array) -> tuple[Array, Array]:
+    """The exposure and white balance (T, C) of each frame, and the cells (T, h, w) that seem uncovered.
 
-
-def find_gains(frames: Array) -> Array:
-    """The exposure and white balance (T, C) of each frame, relative to the usual ones."""
-    values = np.abs(probe(frames)) + DARK
-    ratios = np.moveaxis(values / quantile(values), -1, 0)
-    return np.nan_to_num(quantile(ratios), nan=1.0)
+    Frames are compared in pairs, and only where both show the same edges. So neither a crowd nor the lack of
+    one view that all share matters.
+    """
+    count = len(frames)
+    pairs = [(time, time + gap) for gap in _GAPS for time in range(count - gap)]
+    values = np.log(np.abs(probe(frames)) + DARK)
+    kept, say = each(lambda pair: np.array(kept_edges(*frames[list(pair)])), pairs).swapaxes(0, 1)
+    system, ratios = _GAIN_RIDGE * np.eye(count), np.zeros(frames.shape[:2])
+    best = np.full((count, kept.shape[1]), -1.0, np.float32)
+    for (one, other), weights, votes in zip(pairs, kept**4 * say + 1e-4, say * (kept - _KEPT), strict=True):
+        ratio = values[one] - values[other]
+        if (seen := ~np.isnan(ratio[0])).any():
+            weight, both = weights[seen].sum() / seen.size, [one, other]
+            system[np.ix_(both, both)] += weight * np.array([[1, -1], [-1, 1]])
+            ratios[both] += weight * np.outer([1, -1], weighted_quantile(ratio[:, seen], weights[seen]))
+            best[both] = np.maximum(best[both], np.where(seen, votes, -1))
+    gains = np.linalg.solve(system, ratios)
+    votes = blur(best.reshape(count, -1, probe_columns(frames.shape)), 1.5)
+    uncovered = each(lambda plane: cv2.resize(plane, frames.shape[:1:-1]) > _DOUBT, votes)
+    return np.exp(gains - np.median(gains, axis=0)).astype(np.float32), uncovered
 
 
 def find_courses(
@@ -65,6 +81,8 @@ def find_courses(
     courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :most]
     patterns = changes @ courses / math.sqrt(len(probes))
     kept = np.sqrt(np.mean(patterns**2, axis=0)) > max(_FAINTEST_COURSE, noise / math.sqrt(len(probes)))
+    grid = probes.shape[1], -1, probe_columns(clear.shape)
+    kept &= np.array([_is_smooth(pattern.reshape(grid)) for pattern in patterns.T], bool)
     reach = np.quantile(np.abs(patterns), 2 / 3, axis=0)
     return (
         (courses[:, kept] * math.sqrt(len(probes))).astype(np.float32),
@@ -73,19 +91,26 @@ def find_courses(
     )
 
 
-def level(frames: Array, courses: Array) -> None:
+def _is_smooth(pattern: Array) -> bool:
+    """Whether neighbouring probes go together, as they do under light and not under waves or particles."""
+    roughness = max(np.square(np.diff(pattern, axis=axis)).sum() for axis in (1, 2))
+    return bool(roughness < _ROUGHEST * np.square(pattern).sum())
+
+
+def level(frames: Array, courses: Array, uncovered: Array) -> None:
     """Take the light that follows ``courses`` out of the frames, in place, by least absolute deviations."""
     if not courses.size:
         return
     count, channels = frames.shape[:2]
     seen = ~np.isnan(frames[:, 0])
     values = np.ascontiguousarray(np.moveaxis(np.nan_to_num(frames), 1, -1))
-    weights = seen.astype(np.float32)
+    trust = seen * np.where(uncovered, np.float32(1), np.float32(0.05))
+    weights = trust.copy()
     for _ in range(_REWEIGHTINGS):
         basis = np.nan_to_num(regress(values, np.ones((count, channels)), courses, weights))
         basis = np.ascontiguousarray(np.moveaxis(basis, -1, 1))
         for time, course in enumerate(courses):
             misfit = np.abs(frames[time] - basis[0] - np.tensordot(course, basis[1:], 1)).mean(axis=0)
-            weights[time] = np.nan_to_num(1 / (1 + misfit / TRUSTED_MISFIT))
+            weights[time] = np.nan_to_num(trust[time] / (1 + misfit / TRUSTED_MISFIT))
     for frame, course in zip(frames, courses, strict=True):
         frame -= np.tensordot(course, basis[1:], 1)

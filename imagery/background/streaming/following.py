@@ -30,7 +30,7 @@ class Follower:
         self._spare_patterns = cycle(range(rank, rank + _SPARE_PATTERNS))
         self._basis = np.stack([self._scene.cells(index) for index in range(rank + _SPARE_PATTERNS)])
         gains, shares = learnt.usual
-        self._meter = LightMeter(self._basis, Light(gains, np.pad(shares, (0, _SPARE_PATTERNS))))
+        self._meter = LightMeter(Light(gains, np.pad(shares, (0, _SPARE_PATTERNS))))
         self._found = np.zeros(self._basis.shape[2:], bool)
         self._count = 0
         self._upkeep = Upkeep(learnt.segmenter, self._found.shape)
@@ -39,12 +39,12 @@ class Follower:
         """Return the next frame's layers, with the background as ``dtype``."""
         scene = self._scene
         cells = scene.levels.cells(shot, scene.cell)
-        light = self._meter.read(cells)
+        light = self._meter.read(cells, self._basis)
         expected = light.on(self._basis)
         cells = complete(cells, expected)
         residual = cells - expected
-        if misfit_is_widespread(residual, self._learnt.noise) and self._learn_light(cells, expected, light):
-            light = self._meter.read(cells)
+        if misfit_is_widespread(residual, self._learnt.deviations) and self._learn_light(cells, expected, light):
+            light = self._meter.read(cells, self._basis)
             expected = light.on(self._basis)
             residual = cells - expected
         self._found = self._learnt.segmenter.objects(cells, expected)
@@ -55,7 +55,6 @@ class Follower:
         if self._count % UPDATE_EVERY == 0:
             scene.absorb(frame, light, self._upkeep.rates(cells, expected))
             self._basis[0] = scene.cells(0)
-            self._meter.rebase(self._basis)
         return layers
 
     def _learn_light(self, cells: Array, expected: Array, light: Light) -> bool:
@@ -66,7 +65,6 @@ class Follower:
         index = next(self._spare_patterns)
         self._scene.relight(index, light, change)
         self._basis[index] = self._scene.cells(index)
-        self._meter.rebase(self._basis)
         return True
 
     def _filled(self, shot: Shot, light: Light, residual: Array) -> Array:

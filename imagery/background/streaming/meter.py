@@ -3,46 +3,55 @@
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.learning.lighting import TRUSTED_MISFIT, probe
+from imagery.background.cells.grid import probe, weighted_quantile
+from imagery.background.changes.edges import kept_edges
+from imagery.background.learning.lighting import TRUSTED_MISFIT
 from imagery.background.scene import Light
 
 _MOST_REFITS = 25  # more follow a sudden switch within one frame, and slow that frame
+_BARE_TRUST = 0.1  # in a place without edges, where nothing shows whether it is covered
+_LEAST_EDGES = 0.05  # a frame that keeps a smaller share of the usual edges is covered all over
+_FORGETTING = 0.999  # of what is usual, for each frame
 
 
 class LightMeter:
-    """Fits ``frame ≈ gains·plate + Σₖ shares[k]·patterns[k]`` to frame after frame, ignoring objects."""
+    """Fits the `Light` of frame after frame, trusting the places that keep the background's edges."""
 
-    def __init__(self, basis: Array, usual: Light) -> None:
-        self._coefficients = np.concatenate(usual).astype(float)
-        self._usual = self._coefficients.copy()
-        self.rebase(basis)
+    def __init__(self, usual: Light) -> None:
+        self.light, self._usual, self._usual_edges = usual, np.concatenate(usual).astype(float), 0.0
 
-    def rebase(self, basis: Array) -> None:
-        """Go on with a basis (plate and patterns, in cells) that has drifted."""
-        values = probe(basis).astype(float)
-        plates = np.eye(values.shape[1])[..., None] * values[0]
-        self._design = np.concatenate([plates, values[1:]]).reshape(len(self._usual), -1)
-
-    def read(self, frame: Array) -> Light:
-        """Return the light of a frame in cells, by reweighted least squares from the last ones."""
-        values = probe(frame)
+    def read(self, frame: Array, basis: Array) -> Light:
+        """Return the light of a frame in cells on this ``basis``: the last one, if nothing tells of another."""
+        values, images = probe(frame), probe(basis).astype(float)
         seen = ~np.isnan(values[0])
         if seen.any():
-            self._fit(np.nan_to_num(values), seen)
-        coefficients = self._coefficients.astype(np.float32)
-        return Light(coefficients[: len(frame)], coefficients[len(frame) :])
+            kept, say = kept_edges(frame, self.light.on(basis))
+            trust = seen * (kept**2 * say + _BARE_TRUST * (1 - say) + 1e-3)
+            trust /= np.square(1 + np.square(images[0] / 2).max(axis=0))  # or a caption would set the light
+            light, misfit = self._fit(np.nan_to_num(values), images, trust)
+            edges = float(np.mean((kept**4 * say)[seen]))
+            self._usual_edges = max(edges, _FORGETTING * self._usual_edges)
+            if edges >= _LEAST_EDGES * self._usual_edges or misfit < TRUSTED_MISFIT**2:
+                self.light = light
+        return self.light
 
-    def _fit(self, values: Array, seen: Array) -> None:
-        ridge = 1e-7 * np.eye(len(self._usual))
-        fitted = self._coefficients @ self._design
+    def _fit(self, values: Array, images: Array, trust: Array) -> tuple[Light, float]:
+        """Reweighted Gauss-Newton steps from the last light. Also tell the squared misfit of a calm probe."""
+        channels, ridge = len(values), 1e-7 * np.eye(len(self._usual))
+        found = np.concatenate(self.light).astype(float)
         for _ in range(_MOST_REFITS):
-            misfit = np.square(values - fitted.reshape(values.shape)).mean(axis=0)
-            calm = np.sort(misfit[seen])[np.count_nonzero(seen) // 6]
-            weights = seen / np.square(1 + misfit / (16 * calm + TRUSTED_MISFIT**2))
-            weighted = self._design * np.tile(weights / weights.sum(), len(values))
-            self._coefficients = np.linalg.solve(
-                weighted @ self._design.T + ridge, weighted @ values.ravel() + ridge @ self._usual
+            gains, lit = found[:channels, None], images[0] + np.tensordot(found[channels:], images[1:], 1)
+            errors = values - gains * lit
+            misfit = np.square(errors).mean(axis=0)
+            calm = float(weighted_quantile(misfit[None], trust, 1 / 6)[0])
+            weights = trust / np.square(1 + misfit / (16 * calm + TRUSTED_MISFIT**2))
+            slopes = np.concatenate([np.eye(channels)[..., None] * lit, gains * images[1:]])
+            slopes = slopes.reshape(len(found), -1)
+            weighted = slopes * np.tile(weights / weights.sum(), channels)
+            step = np.linalg.solve(
+                weighted @ slopes.T + ridge, weighted @ errors.ravel() + ridge @ (self._usual - found)
             )
-            before, fitted = fitted, self._coefficients @ self._design
-            if np.abs(fitted - before).mean() < 3e-4:
+            found += step
+            if np.abs(step @ slopes).mean() < 3e-4:
                 break
+        return Light(*np.split(found.astype(np.float32), [channels])), calm

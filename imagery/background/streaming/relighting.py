@@ -4,22 +4,22 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, fill_holes
+from imagery.background.cells.grid import blur, fill_holes, probe
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.regions import grow, regions_with, solid
 from imagery.background.changes.segmentation import Segmenter
-from imagery.background.learning.lighting import probe
 
-_WIDESPREAD_MISFIT = 0.008  # lower notices subtler light, and examines more frames
+_UNSETTLED = 0.7  # of a cell's deviation: what water keeps of it when it is averaged
+_WIDESPREAD_MISFIT = 0.006  # lower notices subtler light, and examines more frames
 _MOST_OBJECTS = 0.08  # a lorry and its shadow also change half of the view, but they drive into it first
 _MOST_COVERED = 0.2  # higher relights a busy scene, and risks learning its objects
 _LEAST_FOREIGN = 0.05  # a region with a smaller share of new edges was the first sign of the light
 
 
-def misfit_is_widespread(residual: Array, noise: float) -> bool:
+def misfit_is_widespread(residual: Array, deviations: Array) -> bool:
     """Whether half of the frame is off in brightness, which objects seldom cause."""
     misfit = np.abs(probe(cv2.blur(residual.mean(axis=0), (7, 7))))
-    return bool(np.median(misfit) > _WIDESPREAD_MISFIT + 0.2 * noise)
+    return bool(np.median(misfit - _UNSETTLED * probe(deviations)) > _WIDESPREAD_MISFIT)
 
 
 def find_relighting(frame: Array, background: Array, objects: Array, segmenter: Segmenter) -> Array | None:

@@ -5,17 +5,19 @@ import numpy as np
 from imagery._runtime import Array, Shape
 from imagery.background.cells.grid import blur, edge_energy
 from imagery.background.cells.regions import grow, regions_with
-from imagery.background.changes.ghosts import find_ghosts
+from imagery.background.changes.ghosts import ghostliness
 from imagery.background.changes.segmentation import Segmenter
 
 UPDATE_EVERY = 8  # frames; rates and times below count updates
 _DRIFT_RATE = 0.03  # faster follows the weather, and takes in faint objects
 _HEALING_RATE = 0.15  # faster clears a ghost sooner, and copies more noise
 _HEALING_TIME = 30  # longer heals fully, and takes in what stops there meanwhile
+_GHOSTLY = 0.13  # lower removes more ghosts, and mistakes objects for them
 _GHOST_PATIENCE = 6  # shorter clears ghosts sooner, on less evidence
 _OBJECT_PATIENCE = 400  # shorter accepts a parked car sooner, and loses a waiting person
 _UPHEAVAL_SHARE = 0.6  # lower recovers from a knock sooner, and takes in large objects
 _LEAST_STIRRED = 0.05  # higher absorbs more creeping change, and slow objects
+_MOST_MOTION = 0.2  # higher heals a busier region, and takes in what hangs before the lens
 _PLAIN_MOTION = 2.0  # times the threshold of a change
 
 
@@ -41,7 +43,8 @@ class Upkeep:
         self._stirred = changed & (self._stirred | moving)
         ghosts = changed
         if 0 < changed.mean() < _UPHEAVAL_SHARE:
-            ghosts = find_ghosts(changed, edge_energy(frame), edge_energy(background))
+            ghosts = changed & (ghostliness(changed, edge_energy(frame), edge_energy(background)) > _GHOSTLY)
+        ghosts = ghosts & ~regions_with(ghosts, moving, _MOST_MOTION)
         self._changed_for = (self._changed_for + 1) * changed
         self._ghost_for = (self._ghost_for + 1) * ghosts
         due = (self._ghost_for >= _GHOST_PATIENCE) | (self._changed_for >= _OBJECT_PATIENCE)

@@ -134,10 +134,37 @@ def test_a_mask_page_counts_like_nodata(imagery):
     assert "warning" not in imagery("denoise a.tif").err
     with tifffile.TiffFile("a_denoised.tif") as file:
         assert_array_equal(file.pages[1].asarray(), ~VOID)
+        assert file.pages[1].tags["BitsPerSample"].value == 1
         assert rms((file.pages[0].asarray() - LAND)[~VOID]) < 1.5
     imagery("inpaint a.tif --prior tv")
     with tifffile.TiffFile("a_inpainted.tif") as file:
         assert (len(file.pages), file.asarray().min() > 400) == (1, True)
+
+
+def test_a_wide_void_neither_hides_the_noise_nor_stalls_the_solve(imagery):
+    land = 400 + 200 * scene((200, 240))
+    void = np.add(*np.mgrid[:200, :240]) < 230
+    survey(land + np.random.default_rng(0).normal(0, 4, land.shape), -9999, void=void)
+    assert "warning" not in imagery("denoise a.tif").err
+    assert rms((tifffile.imread("a_denoised.tif") - land)[~void]) < 1
+
+
+def test_the_zeros_of_a_map_are_not_taken_for_clipping(imagery):
+    survey((NOISY - 465).clip(0), -9999)
+    assert "clipped" not in imagery("denoise a.tif").out
+    assert tifffile.imread("a_denoised.tif")[~VOID].min() > -0.1
+
+
+@pytest.mark.parametrize("command", ["denoise", "decompose"])
+def test_a_plot_stretches_the_measurements(imagery, monkeypatch, command):
+    from imagery.plots import before_after
+
+    shown, draw = {}, before_after.before_after
+    monkeypatch.setattr(before_after, "before_after", lambda *args: shown.update(args[1]) or draw(*args))
+    survey(NOISY * 1e-9, -9999)
+    assert imagery(f"{command} a.tif --plot p.png").status == 0
+    assert (shown["input"][VOID].max(), shown["input"][~VOID].std() > 0.3) == (0, True)
+    assert 0.01 < list(shown.values())[-1].std() < 0.5
 
 
 def test_a_tile_without_any_data_is_copied(imagery):

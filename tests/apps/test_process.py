@@ -124,7 +124,9 @@ def test_windows_gets_its_wildcards_expanded_and_its_workers_capped(monkeypatch)
 
 
 @linux
-@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".webp", ".bmp", ".gif", ".ppm", ".npy"])
+@pytest.mark.parametrize(
+    "suffix", [".png", ".jpg", ".tif", ".webp", ".bmp", ".gif", ".ppm", ".npy", ".avif", ".jxl", ".fits"]
+)
 def test_a_full_disk_leaves_no_file(suffix):
     import resource
 

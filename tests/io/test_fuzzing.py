@@ -96,7 +96,9 @@ def test_colours(text):
         assert len(bytes(parse_colour(text))) == 3
 
 
-@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".webp", ".bmp", ".gif", ".ppm", ".npy"])
+@pytest.mark.parametrize(
+    "suffix", [".png", ".jpg", ".tif", ".webp", ".bmp", ".gif", ".ppm", ".npy", ".avif", ".jxl", ".fits"]
+)
 def test_damaged_image_files(tmp_path, samples, suffix):
     path = tmp_path / f"a{suffix}"
     write_pages(path, [Picture(samples((6, 7, 3)))])

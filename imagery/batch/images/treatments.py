@@ -26,6 +26,9 @@ from imagery.restoration.options import Options
 if TYPE_CHECKING:
     from imagery.restoration.pipeline import Restored
 
+# That of deblurring. A finer duality gap is spent on the voids, long after the measurements have settled.
+_TOL_AROUND_VOIDS = 1e-3
+
 
 @dataclass(frozen=True)
 class Restore(ImageWork):
@@ -60,6 +63,8 @@ def _restored(
     noise = options.get("noise") or "auto"
     named: dict[str, Any] = {"noise": None if noise == "auto" and "kernel" in options else noise}
     named["prior"] = options.get("prior", "tv")
+    if named["prior"] == "tv" and noise in ("auto", "gaussian") and options.get("tol") is None:
+        named["tol"] = _TOL_AROUND_VOIDS
     return imagery.inpaint(pixels, missing, **options | named, progress=progress)
 
 
@@ -76,9 +81,12 @@ def _in_every_band(mask: Array, pixels: Array) -> Array:
 
 
 def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
-    """A task's ``settings``, with what the file tells of its compression unless they do."""
-    told = {"compression": page.picture.metadata.compression} if settings.get("compression") is None else {}
-    return settings | told
+    """A task's ``settings``, with what the file tells unless they do."""
+    metadata = page.picture.metadata
+    told: dict[str, Any] = {"compression": metadata.compression}
+    if metadata.geo_tags and page.picture.pixels.dtype.kind == "f":  # a map's zeros are true, as of no rain
+        told["clipped"] = False
+    return settings | {name: value for name, value in told.items() if settings.get(name) is None}
 
 
 @dataclass(frozen=True)

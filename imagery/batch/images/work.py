@@ -16,8 +16,8 @@ from imagery.batch.jobs import Findings, Job
 from imagery.batch.scoring import Scores, check_page_count, mean_scores, score
 from imagery.io.atomic import atomic_path
 from imagery.io.images.files import check_fits, page_sizes, read_image, read_pages, write_pages
-from imagery.io.images.formats import Format, format_for, format_of
-from imagery.io.images.nodata import blacked_out
+from imagery.io.images.formats import Format, format_for, format_of, result_format
+from imagery.io.images.nodata import bridged, void_samples
 from imagery.io.images.picture import Picture, white_level
 from imagery.io.kernels import write_kernel
 from imagery.restoration.planes import WORKING_MEMORY
@@ -123,7 +123,7 @@ class ImageWork(ABC):
                 formats[role] = format_for(path)
                 check_fits(path, formats[role], [size._replace(channels=1, itemsize=1) for size in sizes])
             elif role not in ("plot", "kernel"):
-                formats[role] = format_of(job.source) if self.keep_format else format_for(path)
+                formats[role] = result_format(job.source) if self.keep_format else format_for(path)
                 check_fits(path, formats[role], sizes)
         return formats
 
@@ -160,16 +160,37 @@ def _plot(
     captions = ["result" if role == "image" else role for role in pictures]
     for index, measured in enumerate(scores):
         captions[index] += f": PSNR {measured['psnr']:.2f} dB, SSIM {measured['ssim']:.3f}"
-    panels = {caption: blacked_out(p) for caption, p in zip(captions, pictures.values(), strict=True)}
-    if "texture" in panels and panels["texture"].dtype.kind != "u":
-        panels["texture"] = as_float(panels["texture"]) / white_level(blacked_out(source)) + 0.5
+    panels = {caption: _shown(p, source) for caption, p in zip(captions, pictures.values(), strict=True)}
+    if "texture" in panels and (span := _span(source)) is not None:
+        texture = as_float(bridged(pictures["texture"].pixels, void_samples(source)))
+        panels["texture"] = ((texture - np.median(texture)) / np.ptp(span) + 0.5).clip(0, 1)
+    elif "texture" in panels and panels["texture"].dtype.kind != "u":
+        panels["texture"] = as_float(panels["texture"]) / white_level(source.pixels) + 0.5
     if treated.missing is not None:
         panels = {captions[0]: panels.pop(captions[0]), "mask": treated.missing * np.uint8(255), **panels}
     if (kernel := treated.kernel) is not None and kernel.size > 1:
         panels[f"kernel, {kernel.shape[1]}×{kernel.shape[0]}"] = _enlarged(kernel, source.pixels.shape)
     if truth:
-        panels["reference"] = blacked_out(truth)
+        panels["reference"] = _shown(truth, source)
     save_figure(before_after(job.source.name, panels, treated.report), target, overwrite=job.overwrite)
+
+
+def _shown(picture: Picture, source: Picture) -> Array:
+    """The pixels to look at. Measurements have no white, so those of the ``source`` are stretched to it."""
+    pixels, void = picture.without_cmyk().pixels, void_samples(picture)
+    if (span := _span(source)) is None:
+        return pixels
+    stretched = (as_float(bridged(pixels, void)) - span[0]) / (span[1] - span[0])
+    return np.where(False if void is None else void, 0, stretched.clip(0, 1))
+
+
+def _span(source: Picture) -> Array | None:
+    metadata, void = source.metadata, void_samples(source)
+    if not (metadata.fits or metadata.geo_tags or void is not None) or (void is not None and void.all()):
+        return None
+    measured = as_float(source.pixels if void is None else source.pixels[~void])
+    low, high = np.nanquantile(measured, [0.002, 0.998])
+    return np.array([low, high if high > low else low + 1])
 
 
 def _enlarged(kernel: Array, shape: tuple[int, ...]) -> Array:

@@ -1,5 +1,7 @@
 """Read and write image files, keeping their depth, alpha and metadata."""
 
+import errno
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -15,9 +17,11 @@ from imagery.io.atomic import atomic_path
 from imagery.io.images.fitting import fitted
 from imagery.io.images.formats import Format, format_for, format_of
 from imagery.io.images.picture import PageSize, Picture
-from imagery.io.limits import check_memory, check_pixels
+from imagery.io.limits import available_memory, check_memory, check_pixels, is_out_of_memory
 
 _COPIES_WHILE_DECODING = 4
+_SYSTEM_FAULTS = (errno.EIO, errno.EMFILE, errno.ENFILE, errno.EACCES)
+_LIMIT = re.compile(r"limit|too large|too much|unsupported|not supported|not implemented", re.IGNORECASE)
 
 
 def page_sizes(path: Path) -> list[PageSize]:
@@ -35,9 +39,9 @@ def page_sizes(path: Path) -> list[PageSize]:
 def read_pages(path: Path) -> Iterator[Picture]:
     """Decode the pages, or the frames, of an image file one after another."""
     sizes = page_sizes(path)
-    check_memory(path, _COPIES_WHILE_DECODING * max(size.nbytes for size in sizes))
-    format = format_of(path)
-    with _reading(path, format):
+    needed, format = _COPIES_WHILE_DECODING * max(size.nbytes for size in sizes), format_of(path)
+    check_memory(path, needed)
+    with _reading(path, format, 2 * needed):
         for picture, size in zip_longest(_codec(format).read(path), sizes):
             if picture is None or size is None:
                 raise ValueError(f"it announces {len(sizes)} pages")
@@ -76,9 +80,11 @@ def check_fits(path: Path, format: Format, sizes: Sequence[PageSize]) -> None:
     if len(sizes) > 1 and not format.pages:
         raise ImageryError(f"{path}: {format.name} holds one page, not {len(sizes)}; write a .tif file")
     # Pillow compares an animation's frames in 8 bits, and would drop or crop deeper ones.
-    if format.name == "PNG" and len(sizes) > 1 and any(size.itemsize > 1 for size in sizes):
-        raise ImageryError(f"{path}: several pages of over 8 bits are not written as PNG; write a .tif file")
-    if format.codec == "pillow" and len({size[:2] for size in sizes}) > 1:
+    if format.name in ("PNG", "AVIF") and len(sizes) > 1 and any(size.itemsize > 1 for size in sizes):
+        raise ImageryError(
+            f"{path}: several pages of over 8 bits are not written as {format.name}; write a .tif file"
+        )
+    if format.codec in ("pillow", "avif") and len({size[:2] for size in sizes}) > 1:
         raise ImageryError(f"{path}: {format.name} cannot hold pages of different sizes; write a .tif file")
     longest = max(max(size[:2]) for size in sizes)
     if longest > format.longest_side:
@@ -106,16 +112,23 @@ def _codec(format: Format) -> ModuleType:
 
 
 @contextmanager
-def _reading(path: Path, format: Format) -> Iterator[None]:
+def _reading(path: Path, format: Format, needed: int = 0) -> Iterator[None]:
+    """Word a decoder's failure. The file is blamed last. ``needed`` is the memory that decoding may take."""
     try:
         yield
-    except MemoryError:
-        raise
     except ImageryError as error:
         raise ImageryError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
     except Exception as error:  # decoders meet damage with every kind of exception
+        if isinstance(error, ImportError) and not is_out_of_memory(error):
+            raise
         cause = " ".join(str(error).split())
         cause = f" ({cause[:100]})" if cause and path.name not in cause else ""
-        raise ImageryError(
-            f"{path}: this {format.name} file is cut short or damaged{cause}; copy or export it again"
-        ) from error
+        if is_out_of_memory(error) or needed > available_memory():
+            verdict = f"needs more than the {available_memory() / 1e9:.2f} GB of memory available; allow more"
+        elif isinstance(error, OSError) and error.errno in _SYSTEM_FAULTS:
+            verdict = f"cannot be read ({error.strerror}); try again"
+        elif _LIMIT.search(cause):
+            verdict = f"this {format.name} file meets a limit of its decoder{cause}; export it as TIFF or PNG"
+        else:
+            verdict = f"this {format.name} file is cut short or damaged{cause}; copy or export it again"
+        raise ImageryError(f"{path}: {verdict}") from error

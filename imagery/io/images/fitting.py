@@ -1,5 +1,6 @@
 """Convert pages to what a format can hold, and name whatever that costs."""
 
+import struct
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +11,12 @@ import numpy as np
 
 from imagery._runtime import as_float, full_scale
 from imagery.errors import ImageryError, ImageryWarning
+from imagery.io.images.codecs.jxl_header import can_state
 from imagery.io.images.formats import Format
-from imagery.io.images.metadata import Metadata
+from imagery.io.images.metadata import SRGB, Metadata
 from imagery.io.images.nodata import void_samples
 from imagery.io.images.picture import Picture, quantize, white_level
+from imagery.io.images.xmp import on_its_own
 
 _PROFILE_SPACES = {1: b"GRAY", 3: b"RGB ", 4: b"CMYK"}
 # The fields of `Metadata` that a format has to name in its ``carries``, and what a warning calls them.
@@ -24,7 +27,10 @@ _NAMES = {
     "iptc": "IPTC data",
     "dpi": "resolution",
     "tiff_scale": "resolution",
-    "png_chunks": "PNG gamma and colour chunks",
+    "png_chunks": "PNG chunks for gamma, colour and scale",
+    "colour_tags": "colour tags, without which it is shown as sRGB",
+    "hdr_levels": "HDR levels",
+    "fits": "FITS header and extensions",
     "text": "text",
     "duration": "timing",
     "loop": "loop count",
@@ -36,24 +42,32 @@ _NAMES = {
     "nodata": "no-data value",
     "unmeasured": "no-data mask",
 }
+_SRGB_CHUNKS = (
+    (b"gAMA", struct.pack(">I", 45455)),
+    (b"cHRM", struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)),
+)
 _BLANK = Metadata()
 
 
 def fitted(pages: Sequence[Picture], format: Format, path: Path) -> list[Picture]:
     """The ``pages`` as ``format`` can hold them. One warning names all the metadata that is left behind."""
     results, lost = [], []
+    if pages[0].metadata.hidden and len(pages) > 1 and "duration" in format.carries and format.name != "PNG":
+        pages, lost = pages[1:], ["first image, which is no part of the animation"]
     whole = _is_whole_stack(pages)
     for page in pages:
-        metadata = page.metadata
         page = _with_samples(page, format, path)
-        absent = [name for name in _NAMES if _has(metadata, name) and name not in format.carries]
+        metadata = page.metadata
+        xmp, announced = on_its_own(metadata.xmp or b"")
+        absent = [name for name in _NAMES if _has(metadata, name) and not _has_room(format, name, page)]
         absent += ["stack"] * bool(metadata.stack and not whole)
-        absent += ["icc_profile"] * _is_misfit(
-            page.metadata.icc_profile, 3 if format.name == "WebP" else page.channels
-        )
-        lost += [*metadata.lost, *(_NAMES[name] for name in absent if _matters(metadata, name, len(pages)))]
-        cleared: dict[str, Any] = {name: getattr(_BLANK, name) for name in absent}
-        results.append(replace(page, metadata=replace(page.metadata, **cleared)))
+        lost += [
+            *announced,
+            *metadata.lost,
+            *(_NAMES[name] for name in absent if _matters(metadata, name, len(pages))),
+        ]
+        cleared: dict[str, Any] = {"xmp": xmp or None} | {name: getattr(_BLANK, name) for name in absent}
+        results.append(replace(page, metadata=replace(metadata, **cleared)))
     if lost:
         _warn(f"not carried over to {path.name}: the {', '.join(dict.fromkeys(lost))}")
     return results
@@ -61,14 +75,38 @@ def fitted(pages: Sequence[Picture], format: Format, path: Path) -> list[Picture
 
 def _has(metadata: Metadata, name: str) -> bool:
     value = getattr(metadata, name)
-    return value is not None and (name in ("nodata", "loop") or isinstance(value, np.ndarray) or bool(value))
+    return value is not None and (
+        name == "nodata" or isinstance(value, np.ndarray) or bool(value) or name == "loop"
+    )
+
+
+def _has_room(format: Format, name: str, page: Picture) -> bool:
+    if format.name == "AVIF" and page.pixels.itemsize > 1:  # imagecodecs writes nothing else
+        return name == "colour_tags"
+    if name == "colour_tags" and format.name == "JPEG XL":
+        return can_state(*page.metadata.colour_tags or SRGB)
+    if name == "icc_profile" and _is_misfit(
+        page.metadata.icc_profile, 3 if format.name == "WebP" else page.channels
+    ):
+        return False
+    return name in format.carries
 
 
 def _matters(metadata: Metadata, name: str, pages: int) -> bool:
-    """A still has no timing, and tifffile's note of one page's shape says nothing."""
-    if name == "stack" and metadata.stack:
-        return metadata.stack.kind != "tifffile" or metadata.stack.pages > 1
-    return pages > 1 or name not in ("duration", "loop")
+    """Whether a field says more than a file without it does."""
+    match name:
+        case "stack" if metadata.stack:
+            return metadata.stack.kind != "tifffile" or metadata.stack.pages > 1
+        case "duration" | "loop":
+            return pages > 1 and bool(getattr(metadata, name))
+        case "png_chunks":
+            return any(
+                chunk[0] not in (b"sRGB", b"cICP") and chunk not in _SRGB_CHUNKS
+                for chunk in metadata.png_chunks
+            )
+        case "nodata":
+            return not np.isnan(metadata.nodata or 0)
+    return True
 
 
 def _is_whole_stack(pages: Sequence[Picture]) -> bool:
@@ -119,7 +157,7 @@ def _with_voids_shown(page: Picture, format: Format) -> Picture:
 def _with_depth(page: Picture, format: Format, path: Path) -> Picture:
     source = page.pixels.dtype
     target = np.dtype(np.uint16 if format.bits == 16 and source.itemsize > 1 else np.uint8)
-    if source == target:
+    if source == target or (format.floats and source in (np.float16, np.float32)):
         return page
     white = white_level(page.pixels)
     span = f", from 0 to {white * full_scale(source):g}," if source.kind == "f" or white != 1 else ""

@@ -2,8 +2,9 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from PIL import ExifTags, Image
 
@@ -26,6 +27,8 @@ DESCRIPTIVE_TAGS = (
 )
 SUBDIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
 
+SRGB, _UNSPECIFIED = (1, 13), 2
+
 _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
 
 
@@ -44,6 +47,7 @@ class Bands(NamedTuple):
 @dataclass(frozen=True)
 class Metadata:
     """``png_chunks`` state gamma, primaries and pixel shape; ``duration`` (ms) and ``loop`` an animation.
+    That plays ``loop`` times in all, or with 0 for ever.
 
     ``lost`` names what the file held and nothing here does, for the warning when a result is written.
     """
@@ -70,6 +74,13 @@ class Metadata:
     nodata: float | None = None  # the value of samples that were not measured
     unmeasured: Array | None = None  # a mask that says the same of whole pixels
     iptc: bytes | None = None
+    colour_tags: tuple[int, int] | None = (
+        None  # primaries and transfer by ITU-T H.273, unless they are sRGB's
+    )
+    hdr_levels: dict[str, Any] = field(default_factory=dict)  # HEIC's, by pillow-heif's names
+    bits: int | None = None  # of samples that were widened to 16
+    hidden: bool = False  # the first image of an APNG, where it is no part of the animation
+    fits: Sequence[Any] = ()  # the units of a FITS file
     lost: tuple[str, ...] = ()
 
     def upright(self, orientation: int) -> "Metadata":
@@ -81,6 +92,15 @@ class Metadata:
             tiff_scale=self.tiff_scale[::-1] if self.tiff_scale and orientation > 4 else self.tiff_scale,
             unmeasured=None if self.unmeasured is None else turn_upright(self.unmeasured, orientation),
         )
+
+
+def colour_tags(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """These numbers of ITU-T H.273, unless they say sRGB or nothing."""
+    tags = (
+        SRGB[0] if primaries == _UNSPECIFIED else primaries,
+        SRGB[1] if transfer == _UNSPECIFIED else transfer,
+    )
+    return None if tags == SRGB else tags
 
 
 def orientation_of(exif: Image.Exif) -> int:

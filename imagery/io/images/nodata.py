@@ -38,11 +38,3 @@ def bridged(pixels: Array, void: Array | None) -> Array:
                 tuple(distance_transform_edt(holes, return_distances=False, return_indices=True))
             ]
     return result
-
-
-def blacked_out(picture: Picture) -> Array:
-    """The pixels to look at: RGB or gray, with the lowest measurement wherever there is none."""
-    if (void := void_samples(picture)) is not None:
-        lowest = picture.pixels[~void].min() if not void.all() else 0
-        picture = replace(picture, pixels=np.where(void, picture.pixels.dtype.type(lowest), picture.pixels))
-    return picture.without_cmyk().pixels

@@ -86,6 +86,21 @@ def split_alpha(samples: Array) -> tuple[Array, Array]:
     return samples[..., 0] if samples.shape[2] == 2 else samples[..., :-1], samples[..., -1]
 
 
+def widened(samples: Array, bits: int) -> Array:
+    """Stretch samples of so many ``bits`` over their type."""
+    return (
+        samples
+        if bits == 8 * samples.itemsize
+        else quantize(samples / np.float32(2**bits - 1), samples.dtype)
+    )
+
+
+def unmultiplied(pixels: Array, alpha: Array) -> Array:
+    """The colours of pixels that were stored times their ``alpha``."""
+    opacity = as_float(np.where(alpha == 0, alpha.max() or 1, alpha))
+    return quantize((as_float(pixels).T / opacity.T).T, pixels.dtype)
+
+
 def quantize(values: Array, dtype: Any, white: float = 1.0) -> Array:
     """Convert to ``dtype``. For an integer type ``white`` becomes its maximum, rounded and clipped."""
     dtype = np.dtype(dtype)

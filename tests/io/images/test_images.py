@@ -51,6 +51,7 @@ def test_files_are_read_by_their_content(tmp_path, samples, format, name):
         ],
         *[(".ppm", t, c, False) for t in ("u1", "u2") for c in (1, 3)],
         *[(s, "u1", 3, a) for s in (".webp", ".bmp", ".gif") for a in (False, True)],
+        *[(".jxl", t, c, a) for t in ("u1", "u2", "f4") for c in (1, 3) for a in (False, True)],
         (".tif", "f4", 3, True),
         (".tif", "u2", 2, False),
         (".tif", "u2", 4, False),
@@ -168,25 +169,35 @@ def test_deep_pages_are_refused_as_png_and_not_merged(tmp_path, samples, shape):
 def test_a_phone_jpeg_with_a_second_picture_says_so(tmp_path):
     extra = Image.new("RGB", (4, 4))
     Image.new("RGB", (16, 8)).save(tmp_path / "a.jpg", "MPO", save_all=True, append_images=[extra])
-    with pytest.warns(ImageryWarning, match="main picture"):
-        assert read_image(tmp_path / "a.jpg").pixels.shape == (8, 16, 3)
+    picture = read_image(tmp_path / "a.jpg")
+    assert picture.pixels.shape == (8, 16, 3)
+    with pytest.warns(ImageryWarning, match="further pictures"):
+        write_image(tmp_path / "b.jpg", picture)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-def test_heic_keeps_its_depth(tmp_path, dtype):
+@pytest.mark.parametrize("name", ["a.heic", "a.avif"])
+def test_heic_and_avif_keep_their_depth(tmp_path, name, dtype):
     pytest.importorskip("pillow_heif")
     ramp = np.linspace(0.2, 0.8, 70 * 66).reshape(70, 66, 1) * [1, 0.8, 0.5]
-    write_image(tmp_path / "a.heic", quantize(ramp, dtype))
-    pixels = read_image(tmp_path / "a.heic").pixels
+    write_image(tmp_path / name, quantize(ramp, dtype))
+    pixels = read_image(tmp_path / name).pixels
     assert pixels.dtype == dtype
     assert np.abs(pixels / np.iinfo(dtype).max - ramp).max() < 0.02
 
 
-def test_heic_without_its_extra_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pillow_heif", None)
-    monkeypatch.delitem(sys.modules, "imagery.io.images.codecs.heif", raising=False)
-    (tmp_path / "a.jpg").write_bytes(b"\0\0\0\x18ftypheic" + bytes(20))
-    with pytest.raises(ImageryError, match=r"a\.jpg: HEIC needs the `heic` extra"):
+@pytest.mark.parametrize(
+    ("extra", "library", "codec", "start"),
+    [
+        ("heic", "pillow_heif", "heif", b"\0\0\0\x18ftypheic"),
+        ("fits", "astropy.io", "fits", b"SIMPLE  =   T"),
+    ],
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, extra, library, codec, start):
+    monkeypatch.setitem(sys.modules, library, None)
+    monkeypatch.delitem(sys.modules, f"imagery.io.images.codecs.{codec}", raising=False)
+    (tmp_path / "a.jpg").write_bytes(start + bytes(20))
+    with pytest.raises(ImageryError, match=rf"a\.jpg: {extra.upper()} needs the `{extra}` extra"):
         read_image(tmp_path / "a.jpg")
 
 
@@ -222,13 +233,27 @@ def test_names_and_channel_counts_that_fit_no_format_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["a.png", "deep.png", "a.jpg", "a.tif", "a.webp", "a.bmp", "a.gif", "a.ppm", "a.npy"]
+    "name",
+    [
+        "a.png",
+        "deep.png",
+        "a.jpg",
+        "a.tif",
+        "a.webp",
+        "a.bmp",
+        "a.gif",
+        "a.ppm",
+        "a.npy",
+        "a.avif",
+        "a.jxl",
+        "a.fits",
+    ],
 )
 @pytest.mark.parametrize("kept", [0, 0.004, 0.3, 0.9])
 def test_a_file_that_is_cut_short_is_one_error(tmp_path, samples, capfd, name, kept):
     path = tmp_path / name
     write_image(path, samples((40, 40, 3), np.uint16 if "deep" in name else np.uint8))
-    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    path.write_bytes(path.read_bytes()[: int(kept * len(path.read_bytes().rstrip(b"\0")))])
     with pytest.raises(ImageryError, match=rf"{name}: .*(empty|cut short|not an image).*; "):
         read_image(path)
     assert capfd.readouterr().err == ""

@@ -1,4 +1,5 @@
-"""One module per library, each with ``sizes(path)``, ``read(path)`` and ``write(path, pages, format)``.
+"""A codec is a module with ``sizes(path)``, ``read(path)`` and ``write(path, pages, format)``.
 
-`imagery.io.images.files` chooses among them, checks the limits and words their errors.
+`imagery.io.images.files` chooses among them, checks the limits and words their errors. The other
+modules here serve them.
 """

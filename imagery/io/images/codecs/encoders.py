@@ -4,6 +4,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
@@ -13,11 +14,11 @@ from PIL import Image, PngImagePlugin
 
 from imagery.errors import ImageryWarning
 from imagery.io.atomic import CheckedWriter
-from imagery.io.images.codecs.png import write_deep_colour
+from imagery.io.images.codecs import jpeg, png
 from imagery.io.images.formats import Format
 from imagery.io.images.picture import Picture
 
-_JPEG_SEGMENT = 65500  # the most bytes of EXIF or XMP that a JPEG file has room for
+_LONG_TEXT = 4096
 
 
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
@@ -28,53 +29,78 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
 def _png(file: IO[bytes], pages: Sequence[Picture]) -> None:
     first = pages[0]
     extras = PngImagePlugin.PngInfo()
-    for name, content in first.metadata.png_chunks:
-        extras.add(name, content)
     for key, text in first.metadata.text.items():
-        extras.add_text(key, text)
+        extras.add_text(key, text, zip=len(text) > _LONG_TEXT)
     if first.metadata.xmp:
         extras.add_itxt("XML:com.adobe.xmp", first.metadata.xmp.decode(errors="replace"))
     # On photographs, run lengths compress as well as a search for matches, several times faster.
     options = {"pnginfo": extras, "compress_level": 6, "compress_type": zlib.Z_RLE}
-    if first.pixels.itemsize == 1 or (first.channels == 1 and first.alpha is None):
-        _save(file, "PNG", [_image(page) for page in pages], pages, **options)
+    if first.metadata.hidden and len(pages) > 1:
+        options |= {"default_image": True, "duration": _durations(pages[1:])}
+    plain = first.pixels.itemsize == 1 or (first.channels == 1 and first.alpha is None)
+    encoded = BytesIO()
+    save(
+        encoded,
+        "PNG",
+        [_image(page) for page in pages] if plain else [Image.new("L", (1, 1))],
+        pages,
+        **options,
+    )
+    content = png.with_chunks(encoded.getbuffer(), first.metadata)
+    if plain:
+        file.write(content)
     else:
-        template = BytesIO()
-        _save(template, "PNG", [Image.new("L", (1, 1))], pages, **options)
-        write_deep_colour(file, first.with_alpha_channel(), template)
+        png.write_deep_colour(file, first.with_alpha_channel(), BytesIO(content))
 
 
 def _jpeg(file: IO[bytes], pages: Sequence[Picture]) -> None:
-    too_long = {
-        name: b"" for name in ("exif", "xmp") if len(getattr(pages[0].metadata, name) or b"") > _JPEG_SEGMENT
+    metadata = pages[0].metadata
+    parts = {"exif": metadata.exif, "xmp": metadata.xmp, "iptc": metadata.iptc, "comment": _comment(pages[0])}
+    for name, content in parts.items():
+        if len(content or b"") > jpeg.SEGMENT:
+            warnings.warn(f"its {name.upper()} data is too long for JPEG and is left out", ImageryWarning, 2)
+    fitting = {
+        name: content if content and len(content) <= jpeg.SEGMENT else b"" for name, content in parts.items()
     }
-    for name in too_long:
-        warnings.warn(f"its {name.upper()} data is too long for JPEG and is left out", ImageryWarning, 2)
-    _save(file, "JPEG", [_image(pages[0])], pages, quality=95, subsampling=0, **too_long)
+    extra = jpeg.iptc_segment(iptc) if (iptc := fitting.pop("iptc")) else b""
+    save(file, "JPEG", [_image(pages[0])], pages, quality=95, subsampling=0, extra=extra, **fitting)
+
+
+def _comment(page: Picture) -> bytes:
+    """The text as one comment. That of a JPEG or GIF source gets its bytes back."""
+    lines = [text if key == "Comment" else f"{key}: {text}" for key, text in page.metadata.text.items()]
+    with suppress(UnicodeEncodeError):
+        return "\n".join(lines).encode("latin-1")
+    return "\n".join(lines).encode(errors="replace")
+
+
+def _durations(pages: Sequence[Picture]) -> list[float]:
+    return [100 if page.metadata.duration is None else page.metadata.duration for page in pages]
 
 
 def _webp(file: IO[bytes], pages: Sequence[Picture]) -> None:
-    _save(
+    save(
         file, "WEBP", [_image(page) for page in pages], pages, lossless=True, exact=True, quality=25, method=2
     )
 
 
 def _gif(file: IO[bytes], pages: Sequence[Picture]) -> None:
     transparent = any(page.alpha is not None and page.alpha.min() < 128 for page in pages)
-    _save(
+    save(
         file,
         "GIF",
         [_indexed(page, transparent) for page in pages],
         pages,
         disposal=2 if transparent else 1,
         optimize=False,
+        comment=_comment(pages[0]),
     )
 
 
 def _bmp(file: IO[bytes], pages: Sequence[Picture]) -> None:
     (page,) = pages
     if page.alpha is None:
-        _save(file, "BMP", [_image(page)], pages)
+        save(file, "BMP", [_image(page)], pages)
         return
     # Readers take the fourth byte for alpha only under a version 4 header, which Pillow does not write.
     rows = _image(page).convert("RGBA").tobytes("raw", "BGRA", 0, -1)
@@ -129,9 +155,10 @@ def _indexed(page: Picture, transparent: bool) -> Image.Image:
     return indexed
 
 
-def _save(
+def save(
     file: IO[bytes], name: str, images: list[Image.Image], pages: Sequence[Picture], **options: Any
 ) -> None:
+    """Let Pillow write ``images`` with the metadata and the timing of ``pages``."""
     metadata = pages[0].metadata
     carried = {
         key: value for key in ("icc_profile", "exif", "xmp", "dpi") if (value := getattr(metadata, key))
@@ -139,10 +166,9 @@ def _save(
     if len(images) > 1:
         if name != "GIF" and len({image.mode for image in images}) > 1:
             images = [image.convert("RGBA") for image in images]
-        durations = [100 if page.metadata.duration is None else page.metadata.duration for page in pages]
-        carried.update(save_all=True, append_images=images[1:], duration=durations)
-        if metadata.loop is not None:
-            carried["loop"] = metadata.loop
+        carried.update(save_all=True, append_images=images[1:], duration=_durations(pages))
+        if metadata.loop is not None and (name, metadata.loop) != ("GIF", 1):  # GIF counts the repeats
+            carried["loop"] = min(metadata.loop - (name == "GIF" and metadata.loop > 0), 65535)
     images[0].save(file, name, **{**carried, **options})
 
 

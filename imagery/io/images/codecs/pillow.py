@@ -1,29 +1,28 @@
 """PNG, JPEG, WebP, BMP, GIF and PPM, through Pillow. OpenCV decodes the 16-bit colour that Pillow halves."""
 
 import math
-import warnings
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from imagery._runtime import Array
-from imagery.diagnosis.jpeg import Compression
-from imagery.errors import ImageryError, ImageryWarning
+from imagery.errors import ImageryError
+from imagery.io.images.codecs import jpeg, png
 from imagery.io.images.codecs.encoders import write as write
-from imagery.io.images.codecs.png import chunks
 from imagery.io.images.formats import format_of
 from imagery.io.images.metadata import Metadata, orientation_of, parse_exif, upright_exif
 from imagery.io.images.picture import PageSize, Picture, quantize, split_alpha
-from imagery.io.limits import check_pixels
+from imagery.io.limits import MAX_PIXELS, check_memory, check_pixels
 
 Image.MAX_IMAGE_PIXELS = None  # `limits` decides, at a higher figure and with a remedy
 
-_CARRIED_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
+_COPIES_OF_WEBP = 5
+_LONGEST_IN_LIBPNG = 1_000_000
 
 
 def sizes(path: Path) -> list[PageSize]:
@@ -36,10 +35,7 @@ def sizes(path: Path) -> list[PageSize]:
 
 def read(path: Path) -> Iterator[Picture]:
     with closing(_open(path)) as image:
-        if image.format == "MPO":
-            message = "only the main picture is kept, not the previews, depth or gain maps stored with it"
-            warnings.warn(message, ImageryWarning, stacklevel=2)
-        frames = _frames(image)
+        frames, loop = _frames(image), image.info.get("loop")
         for frame in frames:
             image.seek(frame)
             check_pixels(path, image.height, image.width)
@@ -49,7 +45,8 @@ def read(path: Path) -> Iterator[Picture]:
                 picture = _deep_colour(path, image, maximum)
             else:
                 picture = _to_picture(image)
-            picture = _described(picture, image, path)
+            image.info["loop"] = loop  # which only the first frame of a GIF has
+            picture = described(picture, image, path)
             if frame == frames[-1]:
                 image.close()  # frees Pillow's copy while the caller works
             yield picture
@@ -107,7 +104,24 @@ def _decode_with_opencv(path: Path) -> Array:
 
 
 def _open(path: Path) -> Image.Image:
-    return Image.open(path, formats=[format_of(path).name.upper()])
+    name = format_of(path).name
+    if name == "JPEG":
+        jpeg.check_depth(path)
+    if (
+        name == "WebP" and (pixels := _webp_pixels(path)) <= MAX_PIXELS
+    ):  # Pillow makes canvases as it opens one
+        check_memory(path, 4 * _COPIES_OF_WEBP * pixels)
+    return Image.open(path, formats=[name.upper()])
+
+
+def _webp_pixels(path: Path) -> int:
+    with path.open("rb") as file:
+        head = file.read(30)
+    if head[12:16] == b"VP8X":
+        return math.prod(int.from_bytes(head[at : at + 3], "little") + 1 for at in (24, 27))
+    start, shift, extra = (21, 14, 1) if head[12:16] == b"VP8L" else (26, 16, 0)
+    sides = int.from_bytes(head[start : start + 4], "little")
+    return (sides % 2**14 + extra) * ((sides >> shift) % 2**14 + extra)
 
 
 def _frames(image: Image.Image) -> range:
@@ -136,6 +150,10 @@ def _deep_colour_maximum(image: Image.Image) -> int | None:
 def _deep_colour(path: Path, image: Image.Image, maximum: int) -> Picture:
     gray = _decoder_arguments(image) == ("LA;16B",)
     if image.format == "PNG":
+        if max(image.size) > _LONGEST_IN_LIBPNG:
+            raise ImageryError(
+                "a side is over the limit of a million pixels for 16-bit colour PNG; save it as TIFF"
+            )
         image.load()  # finds damage, which OpenCV's libpng would print about
     samples = _decode_with_opencv(path)
     if maximum != 65535:
@@ -145,53 +163,48 @@ def _deep_colour(path: Path, image: Image.Image, maximum: int) -> Picture:
     return Picture(*split_alpha(samples[..., 2:] if gray else samples))
 
 
-def _compression(image: Any) -> Compression | None:
-    """The tables of a JPEG that stores brightness, or that and two colours alike."""
-    layers = getattr(image, "layer", [])  # of each: its name, its samples across and down, and its table
-    as_rgb = len(layers) == 3 and (image.info.get("adobe_transform") == 0 or layers[0][0] == ord("R"))
-    if len(layers) not in (1, 3) or as_rgb or layers[-1][1:3] != layers[len(layers) // 2][1:3]:
-        return None
-    tables = [image.quantization.get(layer[3]) for layer in (layers[0], layers[-1])]
-    (down, uneven_down), (across, uneven_across) = (divmod(layers[0][k], layers[-1][k]) for k in (2, 1))
-    if None in tables or uneven_down or uneven_across:
-        return None
-    return Compression(np.reshape(tables, (2, 8, 8)).clip(1), (down, across))
-
-
-def _described(picture: Picture, image: Image.Image, path: Path) -> Picture:
+def described(picture: Picture, image: Image.Image, path: Path, lost: Sequence[str] = ()) -> Picture:
     """Attach the metadata, and turn the picture upright."""
     info = image.info
     try:
         exif = parse_exif(image.getexif().tobytes()) if "exif" not in info else parse_exif(info["exif"])
     except Exception:  # EXIF that was kept as text, and is damaged
         exif = Image.Exif()
-    orientation, compression = orientation_of(exif), _compression(image)
-    xmp = info.get("xmp") or info.get("XML:com.adobe.xmp")
+    orientation, compression = orientation_of(exif), jpeg.compression(image)
+    xmp, comment = info.get("xmp") or info.get("XML:com.adobe.xmp"), info.get("comment")
     dpi = tuple(float(value) for value in info.get("dpi", ()))
-    with path.open("rb") as file:
-        lossy = image.format in ("JPEG", "MPO") or (
-            image.format == "WEBP" and b"VP8L" not in file.read(2**20)
-        )
-        carried = (
-            [chunk for chunk in chunks(file) if chunk[0] in _CARRIED_CHUNKS] if image.format == "PNG" else []
-        )
+    stated = dpi and all(math.isfinite(value) and value > 0 for value in dpi)
     metadata = Metadata(
         icc_profile=info.get("icc_profile"),
         exif=upright_exif(exif),
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
-        dpi=(dpi[0], dpi[1]) if dpi and all(math.isfinite(value) and value > 0 for value in dpi) else None,
+        dpi=(dpi[0], dpi[1]) if stated else None,
+        text={"Comment": comment.decode("latin-1")} if comment and isinstance(comment, bytes) else {},
         duration=info.get("duration"),
         loop=info.get("loop"),
-        lossy=lossy,
         compression=compression and compression.upright(orientation, picture.pixels.shape),
+        lost=tuple(lost),
     )
+    return replace(picture, metadata=_with_particulars(metadata, image, path)).upright(orientation)
+
+
+def _with_particulars(metadata: Metadata, image: Image.Image, path: Path) -> Metadata:
+    """Add what only one format has."""
+    if image.format in ("JPEG", "MPO"):
+        return replace(metadata, lossy=True, iptc=jpeg.iptc(image), lost=tuple(jpeg.left_out(image, path)))
     if image.format == "PNG":
-        texts = {key: text for key, text in info.items() if isinstance(text, str) and isinstance(key, str)}
-        metadata = replace(
+        return png.described(metadata, image, path)
+    if image.format == "GIF":
+        counted = image.convert("RGB").getcolors(256)
+        palette = np.array([colour for _, colour in counted], np.uint8) if counted else None
+        # GIF counts the repeats.
+        return replace(
             metadata,
-            png_chunks=tuple(chunk for chunk in carried if chunk[0] != b"pHYs" or not metadata.dpi),
-            text={key: text for key, text in texts.items() if not key.startswith(("XML:", "Raw profile"))},
+            palette=palette,
+            loop=1 if metadata.loop is None else metadata.loop and metadata.loop + 1,
         )
-    elif image.format == "GIF" and (counted := image.convert("RGB").getcolors(256)):
-        metadata = replace(metadata, palette=np.array([colour for _, colour in counted], np.uint8))
-    return replace(picture, metadata=metadata).upright(orientation)
+    with path.open("rb") as file:
+        head = file.read(2**20)
+    if image.format == "PPM" and re.match(rb"P\d(\s+\d+){0,2}\s+#", head):
+        return replace(metadata, lost=("comments",))
+    return replace(metadata, lossy=image.format == "WEBP" and b"VP8L" not in head)

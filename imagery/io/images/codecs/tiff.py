@@ -14,12 +14,12 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from imagery._runtime import Array, as_float
+from imagery._runtime import Array
 from imagery.errors import ImageryError
 from imagery.io.images.codecs import tiff_tags
 from imagery.io.images.codecs.tiff_writing import write as write
 from imagery.io.images.metadata import Bands, Metadata, turn_upright
-from imagery.io.images.picture import PageSize, Picture, quantize
+from imagery.io.images.picture import PageSize, Picture, unmultiplied, widened
 from imagery.io.images.stacks import colour_table, read_stack
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # damage is reported once, as an error
@@ -168,9 +168,7 @@ def _interpreted(samples: Array, page: Any, metadata: Metadata) -> Picture:
     palette = _palette(page)
     indices = stored[..., 0]
     if isinstance(page.bitspersample, int) and page.bitspersample < 8 and not counts:
-        stored = np.rint(255 / (2**page.bitspersample - 1) * np.arange(2**page.bitspersample)).astype("u1")[
-            stored
-        ]
+        stored = widened(stored, page.bitspersample)
     pixels = stored
     if at is not None:
         pixels, alpha = np.delete(stored, at, axis=2), stored[..., at]
@@ -183,8 +181,7 @@ def _interpreted(samples: Array, page: Any, metadata: Metadata) -> Picture:
     if inverted and not counts and pixels.dtype.kind == "u":
         pixels, inverted = pixels.dtype.type(2 ** max(8, page.bitspersample) - 1) - pixels, False
     if alpha is not None and kinds[at or 0] == EXTRASAMPLE.ASSOCALPHA:
-        opacity = as_float(np.where(alpha == 0, alpha.max() or 1, alpha))
-        pixels = quantize(as_float(pixels) / opacity[..., None], pixels.dtype)
+        pixels = unmultiplied(pixels, alpha)
     colours = page.photometric not in _GRAY or palette is not None
     cmyk = page.photometric == PHOTOMETRIC.SEPARATED and pixels.shape[2] == 4
     if page.photometric == PHOTOMETRIC.SEPARATED and not cmyk:

@@ -55,7 +55,10 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
             )
             number += len(group)
             if (mask := first.metadata.unmeasured) is not None:
-                writer.write(~mask, photometric="mask", subfiletype=4, metadata=None, software=False)
+                depth = [("BitsPerSample", "H", 1, 1, False)]  # tifffile leaves it out, and GDAL needs it
+                writer.write(
+                    ~mask, photometric="mask", subfiletype=4, metadata=None, software=False, extratags=depth
+                )
                 number += 1
     if waiting:
         _append_subdirectories(path, waiting)

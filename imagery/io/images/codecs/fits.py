@@ -35,7 +35,7 @@ _COMPANIONS = re.compile(
 def sizes(path: Path) -> list[PageSize]:
     with _opened(path) as (_, images):
         return [
-            PageSize(*hdu.shape[-2:], 1, Coding.of(hdu.header).dtype.itemsize)
+            PageSize(hdu.shape[-2], hdu.shape[-1], 1, Coding.of(hdu.header).dtype.itemsize)
             for hdu in images
             for _ in range(math.prod(hdu.shape[:-2]))
         ]

@@ -71,7 +71,7 @@ def _parts(content: bytes) -> dict[bytes, bytes]:
     parts = {b"jxlc": b"".join(body[4:] for name, body in found if name == b"jxlp")}
     for name, body in found:
         if name == b"brob":
-            parts[bytes(body[:4])] = bytes(imagecodecs.brotli_decode(body[4:]))
+            parts[bytes(body[:4])] = bytes(imagecodecs.brotli_decode(bytes(body[4:])))
         elif name != b"jxlp":
             parts[name] = bytes(body)
     return parts

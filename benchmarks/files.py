@@ -1,7 +1,7 @@
 """Every file under formats/ through `imagery denoise` and `inpaint`, checked with another decoder.
 
-Inputs and results are decoded by libpng, libtiff, libjpeg and libwebp through imagecodecs, which this script
-needs. Pillow tells the EXIF orientation, and decodes the float, CMYK and multi-page files.
+Inputs and results are decoded by libpng, libtiff, libjpeg, libwebp and libavif through imagecodecs, and FITS
+by astropy. Pillow tells the EXIF orientation, and decodes the float, CMYK and multi-page files.
 """
 
 import logging
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
+from astropy.io import fits
 from PIL import Image, ImageSequence
 
 from harness import parser, script, table
@@ -23,17 +24,30 @@ DECODERS = {
     "TIFF": imagecodecs.tiff_decode,
     "JPEG": imagecodecs.jpeg_decode,
     "WEBP": imagecodecs.webp_decode,
+    "AVIF": imagecodecs.avif_decode,
 }
 ASPECTS = ("pages", "size", "depth", "alpha", "colours")
 
 
+def measured(samples: np.ndarray, nodata: float = np.nan) -> tuple[list[np.ndarray], int]:
+    values = np.where(samples == nodata, np.nan, samples.astype(float))
+    return [np.dstack([values] * 3 + [np.ones(values.shape)])], 8 * samples.itemsize
+
+
 def decode(path: Path) -> tuple[list[np.ndarray], int]:
-    """The upright pages as RGBA with white at 1, and the bits of a sample, of which 8 is the least."""
+    """The upright pages as RGBA with white at 1, and the bits of a sample, of which 8 is the least.
+
+    Where there is no data, they hold NaN.
+    """
+    if path.suffix == ".fits":
+        return measured(fits.getdata(path))
     with path.open("rb") as file, Image.open(file) as image:
+        if nodata := getattr(image, "tag_v2", {}).get(42113):
+            return measured(np.asarray(image), float(nodata))
         turns, mirror = TURNS.get(image.getexif().get(274), (0, False))
         if image.mode in ("F", "CMYK") or getattr(image, "n_frames", 1) > 1:
             if image.mode == "F":
-                return [np.dstack([image] * 3 + [np.ones(image.size[::-1])])], 32
+                return measured(np.asarray(image))
             return [np.asarray(page.convert("RGBA")) / 255 for page in ImageSequence.Iterator(image)], 8
     samples = np.atleast_3d(DECODERS[image.format](path.read_bytes()))
     pixels = np.rot90(samples / np.iinfo(samples.dtype).max, turns)
@@ -55,13 +69,15 @@ def faults(source: Path, result: Path, inpainted: bool) -> list[str]:
     if not result.exists():
         return list(ASPECTS)
     (before, depth), (after, new_depth) = decode(source), decode(result)
-    lossy = source.suffix in (".jpg", ".jpeg")
+    lossy = source.suffix in (".jpg", ".jpeg", ".avif")
     found = {"pages": len(before) != len(after), "depth": depth != new_depth}
     for old, new in zip(before, after, strict=False):
         if old.shape != new.shape:
             return ["size"]
         found["alpha"] = found.get("alpha") or not np.array_equal(old[..., 3], new[..., 3])
-        error = (new - old)[..., :3] / max(1, np.abs(old).max())
+        void = np.isnan(old[..., :3])
+        found["alpha"] |= not np.array_equal(np.isnan(new[..., :3]), void & (not inpainted))
+        error = np.where(void, 0, (new - old)[..., :3]) / max(1, np.nanmax(np.abs(old)))
         if inpainted and not lossy:
             wrong = error[~scratch(old.shape)].any()
         else:  # smoothing moves single pixels, but not the mean of a quarter of the picture

@@ -18,6 +18,7 @@ _HIGHEST_LABEL = 15  # integers up to here are labels, not shades
 _JPEG_RIPPLE = 32  # of 255: compression leaves less than this on a flat background
 _JPEG_COLOUR_ERROR = 60  # higher takes in a stroke's whole fringe, and like colours of the scene
 _NEARLY = 32  # a colour this close to the one asked for was more likely misread than laid on thinly
+_CROSSINGS = 0.25  # the most of a stroke that they make up
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
@@ -94,10 +95,13 @@ def painted(picture: Picture, colour: Colour, tolerance: int | None = None) -> A
         raise ImageryError(f"has {samples.shape[2]} channels, so no colours to look for; give --mask a file")
     distance = _over_channels(np.maximum, np.abs(samples - np.array(colour, np.int16)))
     found = np.asarray(distance <= tolerance)
-    if soft and (found.any() or distance.min() > _NEARLY):
+    if soft:
         from imagery.io.strokes import with_rim
 
-        found = with_rim(np.broadcast_to(samples, (*found.shape, 3)), np.array(colour), found)
+        strokes = with_rim(np.broadcast_to(samples, (*found.shape, 3)), np.array(colour), found)
+        # A thin coat comes that close only where it crosses itself.
+        if found.any() or (distance <= _NEARLY).sum() < _CROSSINGS * strokes.sum():
+            found = strokes
     if not found.any():
         nearest = np.broadcast_to(samples[np.unravel_index(distance.argmin(), distance.shape)], 3)
         warnings.warn(

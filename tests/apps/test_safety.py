@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 from imagery.io.images.files import read_pages
 from support.commands import contents, load, save, scene, scratch
@@ -133,3 +134,41 @@ def test_a_reference_may_be_a_hard_link_to_its_image(imagery):
     os.link("in/a.png", "truth/a.png")
     assert imagery("denoise in --reference truth --jobs 1").status == 0
     assert Path("in/a_denoised.png").exists()
+
+
+@pytest.mark.parametrize("flavour", ["imagej", "ome"])
+def test_a_hyperstack_is_denoised_by_planes_and_stays_one(imagery, flavour):
+    truth = np.multiply.outer([[200, 100], [150, 250], [50, 120]], scene((40, 48)))
+    noisy = np.rint(truth + np.random.default_rng(0).normal(0, 4, truth.shape)).clip(0).astype("u1")
+    tifffile.imwrite("a.tif", noisy, metadata={"axes": "TCYX"}, **{flavour: True})
+    assert imagery("denoise a.tif").status == 0
+    with tifffile.TiffFile("a_denoised.tif") as file:
+        assert (file.series[0].kind, file.series[0].axes) == (flavour, "TCYX")
+        assert abs(file.asarray() - truth).mean() < 1
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_colour_table_that_is_no_ramp_gets_a_warning(imagery, rng, shuffled):
+    table = np.tile(257 * np.arange(256, dtype="u2"), (3, 1))
+    counts = (255 * scene((40, 48), 0.02)).astype("u1")
+    tifffile.imwrite(
+        "a.tif", counts, imagej=True, colormap=rng.permuted(table, axis=1) if shuffled else table
+    )
+    assert ("convert it to RGB" in imagery("denoise a.tif").err) == shuffled
+
+
+@pytest.mark.parametrize(
+    ("spoil", "word"),
+    [
+        (lambda bead: bead + 100, "offset"),
+        (lambda bead: np.roll(bead, 3, 0), "cent"),
+        (np.fft.ifftshift, "cent"),
+    ],
+)
+def test_a_measured_kernel_is_corrected_and_that_is_said(imagery, spoil, word):
+    bead = 2000 * np.exp(-np.square(np.mgrid[-10:11, -10:11]).sum(axis=0) / 4.5)
+    tifffile.imwrite("bead.tif", spoil(bead).round().astype("u2"))
+    save("a.png", gaussian_filter(scene((64, 64)), 1.5) + scene((64, 64), 0.004) - scene((64, 64)))
+    result = imagery("deblur a.png --blur bead.tif")
+    assert word in result.out + result.err
+    assert abs(load("a_deblurred.png") - scene((64, 64))).mean() < abs(load("a.png") - scene((64, 64))).mean()

@@ -164,3 +164,19 @@ def test_paint_on_a_photograph_is_found_with_its_rim(width, softness, opacity):
     found = painted(Picture(pixels), (255, 0, 0))
     assert cover[found].sum() > 0.99 * cover.sum()
     assert not found[~ndimage.binary_dilation(cover > 0, iterations=5)].any()
+
+
+@pytest.mark.parametrize("form", ["layer", "photo"])
+def test_a_half_opaque_brush_that_crosses_itself(tmp_path, form):
+    cover = 1 - (1 - 0.5 * stroke(8)) * (1 - 0.5 * stroke(8)[::-1])
+    if form == "layer":
+        layer = np.dstack([np.full((*cover.shape, 3), (255, 0, 0)), np.rint(255 * cover)])
+        Image.fromarray(layer.astype(np.uint8)).save(tmp_path / "m.png")
+        found = read_mask(tmp_path / "m.png")
+    else:
+        photo = data.chelsea()[100:220, 150:290].astype(float)
+        found = painted(
+            Picture(np.rint(photo + cover[..., None] * ([255, 0, 0] - photo)).astype("u1")), (255, 0, 0)
+        )
+    assert cover[found].sum() > 0.99 * cover.sum()
+    assert not found[~ndimage.binary_dilation(cover > 0, iterations=5)].any()

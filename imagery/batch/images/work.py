@@ -1,6 +1,7 @@
 """What the image commands share: read each page, treat it, score it, and write the files."""
 
 import shutil
+import warnings
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -14,11 +15,13 @@ import numpy as np
 from imagery._runtime import Array, as_float
 from imagery.batch.jobs import Findings, Job
 from imagery.batch.scoring import Scores, check_page_count, mean_scores, score
+from imagery.errors import ImageryWarning
 from imagery.io.atomic import atomic_path
 from imagery.io.images.files import check_fits, page_sizes, read_image, read_pages, write_pages
 from imagery.io.images.formats import Format, format_for, format_of, result_format
 from imagery.io.images.nodata import bridged, void_samples
 from imagery.io.images.picture import Picture, white_level
+from imagery.io.images.stacks import is_ramp
 from imagery.io.kernels import write_kernel
 from imagery.restoration.planes import WORKING_MEMORY
 
@@ -143,6 +146,9 @@ def _pages(job: Job, progress: Callable[[float], None]) -> Iterator[tuple[Page, 
         check_page_count(reference, job.source)
         truths = read_pages(reference)
     for number, picture in enumerate(read_pages(job.source)):
+        if (table := picture.metadata.colour_table) is not None and not is_ramp(table):
+            message = "its values are treated as counts, but its colour table looks like a palette or labels"
+            warnings.warn(f"{message}; if it is a picture, convert it to RGB", ImageryWarning, stacklevel=2)
 
         def within_page(fraction: float, number: int = number) -> None:
             progress((number + fraction) / count)

@@ -14,7 +14,7 @@ def void_samples(picture: Picture) -> Array | None:
     if nodata is None and mask is None:
         return None
     void = np.zeros(pixels.shape, bool) if nodata is None else (pixels == nodata) | np.isnan(pixels)
-    if mask is not None:
+    if mask is not None and mask.shape == pixels.shape[:2]:
         void[mask] = True
     return void if void.any() else None
 

@@ -19,6 +19,7 @@ _MICROMETRES = {
     **{"pm": 1e-6, "å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6, "meter": 1e6, "inch": 25400.0},
 }
 _COLOUR_MAP = 320
+_ROUGHEST_RAMP = 0.05 * 2**16  # the mean step between entries
 _OME_TYPES = {"float32": "float", "float64": "double"}
 _OME_FILE = re.compile(r"<(\w+:)?UUID\b[^>]*?(?:/>|>([^<]*)</(?:\w+:)?UUID>)")
 _OME_IDENTITY = re.compile(r"(<(?:\w+:)?OME\b[^>]*?)\sUUID=[\"'][^\"']*[\"']")
@@ -123,6 +124,11 @@ def colour_table(page: Any) -> Array | None:
     ):  # ImageJ spreads 256 colours over the displayed range of deeper samples
         return table
     return np.pad(table[:, :entries], ((0, 0), (0, max(0, entries - table.shape[1]))))
+
+
+def is_ramp(table: Array) -> bool:
+    """Whether neighbouring values get like colours, as counts do and the entries of a palette do not."""
+    return bool(np.abs(np.diff(table.astype(float))).mean() < _ROUGHEST_RAMP)
 
 
 def _stands_alone(xml: str) -> bool:

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -87,17 +88,16 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
         encoded = BytesIO()
         gray = all(page.channels == 1 and page.alpha is None for page in pages)
         images = [Image.fromarray(page.with_alpha_channel()) for page in pages]
-        save(
-            encoded,
-            "AVIF",
-            images,
-            pages,
-            quality=_QUALITY,
-            speed=_SPEED,
-            subsampling="4:0:0" if gray else "4:4:4",
-        )
+        options: dict[str, Any] = {
+            "quality": _QUALITY,
+            "speed": _SPEED,
+            "subsampling": "4:0:0" if gray else "4:4:4",
+        }
+        if tags:  # Pillow has no setting for them, so they are told to its encoder and put into the container
+            options["advanced"] = {"color-primaries": str(tags[0]), "transfer-characteristics": str(tags[1])}
+        save(encoded, "AVIF", images, pages, **options)
         content = bytearray(encoded.getbuffer())
-        for name, body in boxes(memoryview(content)) if tags else ():  # Pillow has no setting for them
+        for name, body in boxes(memoryview(content)) if tags else ():
             if name == b"colr" and body[:4] == b"nclx":
                 body[4:8] = struct.pack(">HH", *tags or ())
     with CheckedWriter(path) as file:

@@ -23,7 +23,7 @@ _CLASSIC_LIMIT = 2**32 - 2**26
 
 
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
-    large = sum(page.with_alpha_channel().nbytes for page in pages) > _CLASSIC_LIMIT
+    large = sum(page.pixels.nbytes // page.channels * _bands(page).number for page in pages) > _CLASSIC_LIMIT
     stack = pages[0].metadata.stack
     # ImageJ reads the first page only, and takes the other planes to follow it. It knows no BigTIFF.
     whole = bool(stack and stack.kind != "OME" and len({(p.size, p.pixels.dtype) for p in pages}) == 1)

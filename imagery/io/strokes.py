@@ -28,10 +28,13 @@ def with_rim(samples: Array, colour: Array, core: Array) -> Array:
         return core
     if not core.any() and np.ptp(colour) < 200:  # only a glaring colour can be told where it is nowhere pure
         return core
-    share, stray = _paint(samples, colour, core)
-    mixed = (share > 0.25) & (stray < 0.55 * share)
-    sure = core if core.any() else _eroded((share > 0.3) & (stray < 0.1 * share))
-    found = _joined(mixed | core, sure)
+    found = core
+    # Without a core, the first round takes paint for ground where strokes meet. The second looks past it.
+    for _ in range(1 if core.any() else 2):
+        share, stray = _paint(samples, colour, found)
+        mixed = (share > 0.25) & (stray < 0.55 * share)
+        sure = core if core.any() else _eroded((share > 0.3) & (stray < 0.1 * share))
+        found = _joined(mixed | found, sure | found)
     return (
         np.asarray(_distance(found) < _rim_width(distance, found, _TINT / 2) + 0.5) if found.any() else found
     )

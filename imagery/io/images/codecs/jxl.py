@@ -16,7 +16,7 @@ from imagery.io.images.picture import PageSize, Picture, split_alpha, unmultipli
 
 _START = box(b"JXL ", b"\r\n\x87\n") + box(b"ftyp", b"jxl \0\0\0\0jxl ")
 _NAMES = {b"jhgm": "gain map", b"jumb": "content credentials"}
-_EFFORT = 3
+_EFFORT = 4  # with less, libjxl 0.13 fails on negative floats
 
 
 def sizes(path: Path) -> list[PageSize]:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,9 +23,18 @@ from imagery.io.images.metadata import Bands, Metadata, turn_upright
 from imagery.io.images.picture import PageSize, Picture, unmultiplied, widened
 from imagery.io.images.stacks import colour_table, read_stack
 
-logging.getLogger("tifffile").addHandler(logging.NullHandler())  # damage is reported once, as an error
-
 _GRAY = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.PALETTE, PHOTOMETRIC.MASK)
+_complaints: ContextVar[list[str]] = ContextVar("complaints")
+
+
+class _Listener(logging.Handler):
+    """Keeps tifffile's log off the screen, and hears of the strips that it pads with zeros."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _complaints.get([]).append(record.getMessage().rpartition("> ")[2])
+
+
+logging.getLogger("tifffile").addHandler(_Listener(logging.ERROR))
 
 
 class _Plane(NamedTuple):
@@ -141,10 +151,16 @@ def _samples(page: Any, skip: int = 0, nodata: float | None = None) -> Array:
         samples = handle.read_array(page.parent.byteorder + page.dtype.char, page.size).reshape(page.shape)
     else:
         page.nodata = nodata or 0  # fills the blocks that a sparse file leaves out
+        complaints: list[str] = []
+        token = _complaints.set(complaints)
         try:
             samples = page.asarray(maxworkers=1)
         except (NotImplementedError, ImportError):
             raise _undecodable(page) from None
+        finally:
+            _complaints.reset(token)
+        if complaints:
+            raise ValueError(complaints[0])
     if samples.shape != page.shape or samples.dtype != page.dtype:
         raise ValueError("its pixels are not what its header says")
     return np.moveaxis(samples, 0, -1) if page.axes.startswith("S") else samples

@@ -18,7 +18,7 @@ from imagery.batch.jobs import Job
 from imagery.errors import ImageryError, ImageryWarning
 from imagery.io import masks
 from imagery.io.images import gdal
-from imagery.io.images.nodata import bridged, void_samples, with_voids
+from imagery.io.images.nodata import bridged, for_each_band, void_samples, with_voids
 from imagery.io.images.picture import white_level
 from imagery.restoration.degradation import degrade
 from imagery.restoration.options import Options
@@ -43,8 +43,7 @@ class Restore(ImageWork):
             return Treated({"image": picture})
         hidden = None if picture.alpha is None or "kernel" not in options else picture.alpha == 0
         if hidden is not None and 0 < hidden.mean() < 1:  # colours that nobody sees would ring into the rest
-            hidden = _in_every_band(hidden, picture.pixels)
-            void = hidden if void is None or (void | hidden).all() else void | hidden
+            void = void if (both := _joined(hidden, void)).all() else both
         result = solved_around(partial(_restored, options), picture.pixels, void, page.progress)
         restored = with_voids(picture.with_values(result.image), picture, void)
         same = result.report.solver == "none" and np.array_equal(
@@ -76,8 +75,9 @@ def _filled(options: dict[str, Any], pixels: Array, missing: Array | None, progr
     return imagery.inpaint(pixels, missing, **options, progress=progress)
 
 
-def _in_every_band(mask: Array, pixels: Array) -> Array:
-    return np.broadcast_to(mask if pixels.ndim == 2 else mask[..., None], pixels.shape)
+def _joined(mask: Array, void: Array | None) -> Array:
+    """The pixels of a ``mask`` and the ``void`` samples. It has a band axis only if they do."""
+    return mask if void is None else void | for_each_band(mask, void)
 
 
 def _keywords(settings: dict[str, Any], page: Page) -> dict[str, Any]:
@@ -99,8 +99,7 @@ class Inpaint(ImageWork):
     def treat(self, page: Page) -> Treated:
         picture, missing = page.picture, self.marking.missing(page)
         exact, void = Options(**self.settings).exact, void_samples(picture)
-        holes = _in_every_band(missing, picture.pixels)
-        holes = holes if void is None else holes | void
+        holes = _joined(missing, void)
         if holes.all():
             raise ImageryError(
                 "the mask covers every pixel, so there is nothing to fill from; mark only the damage"
@@ -114,10 +113,8 @@ class Inpaint(ImageWork):
         task = partial(_filled, _keywords(self.settings, page))
         result = solved_around(task, picture.pixels, holes, page.progress)
         filled = picture.with_values(result.image)
-        if (
-            result.report.parameters["noise"] is None
-        ):  # a float has too few digits to bring every integer back
-            np.copyto(filled.pixels, picture.pixels, where=~holes)
+        if result.report.parameters["noise"] is None:  # floats do not bring every integer back
+            np.copyto(filled.pixels, picture.pixels, where=for_each_band(~holes, picture.pixels))
         if void is not None:  # a band that has no data at all gets none
             filled = with_voids(filled, picture, void & holes.all(axis=(0, 1)))
             filled = replace(filled, metadata=replace(filled.metadata, unmeasured=None))

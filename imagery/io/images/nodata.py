@@ -19,9 +19,16 @@ def void_samples(picture: Picture) -> Array | None:
     return void if void.any() else None
 
 
+def for_each_band(mask: Array, samples: Array) -> Array:
+    """A ``mask`` of pixels, or of samples, in a shape that broadcasts against the ``samples``."""
+    return mask if mask.ndim == samples.ndim else mask[..., None]
+
+
 def with_voids(result: Picture, source: Picture, void: Array | None) -> Picture:
-    """``result``, with the ``void`` samples as ``source`` has them."""
-    return result if void is None else replace(result, pixels=np.where(void, source.pixels, result.pixels))
+    """``result``, with the ``void`` pixels or samples as ``source`` has them."""
+    if void is None:
+        return result
+    return replace(result, pixels=np.where(for_each_band(void, source.pixels), source.pixels, result.pixels))
 
 
 def bridged(pixels: Array, void: Array | None) -> Array:

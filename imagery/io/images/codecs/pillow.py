@@ -107,9 +107,8 @@ def _open(path: Path) -> Image.Image:
     name = format_of(path).name
     if name == "JPEG":
         jpeg.check_depth(path)
-    if (
-        name == "WebP" and (pixels := _webp_pixels(path)) <= MAX_PIXELS
-    ):  # Pillow makes canvases as it opens one
+    # Pillow makes its canvases as it opens a WebP.
+    if name == "WebP" and (pixels := _webp_pixels(path)) <= MAX_PIXELS:
         check_memory(path, 4 * _COPIES_OF_WEBP * pixels)
     return Image.open(path, formats=[name.upper()])
 

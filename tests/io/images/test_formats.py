@@ -58,6 +58,18 @@ def test_the_size_of_a_jpeg_xl_is_read_from_its_header(size):
     assert read_image(Path("a.jxl")).metadata.lossy
 
 
+def test_floats_in_jpeg_xl_come_back_or_are_refused(samples):
+    values = samples((7, 11, 3), "f4")
+    write_image(Path("a.jxl"), abs(values))
+    assert_array_equal(read_image(Path("a.jxl")).pixels, abs(values), strict=True)
+    try:
+        write_image(Path("b.jxl"), values)
+    except ImageryError as error:
+        assert ("write a .tif file" in str(error), Path("b.jxl").exists()) == (True, False)
+    else:
+        assert_array_equal(read_image(Path("b.jxl")).pixels, values)
+
+
 def test_a_jpeg_xl_animation_is_not_taken_for_its_first_frame(samples):
     Path("a.jxl").write_bytes(imagecodecs.jpegxl_encode(samples((2, 8, 8, 3))))
     with pytest.raises(ImageryError, match="animations cannot be read"):

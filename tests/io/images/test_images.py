@@ -51,7 +51,7 @@ def test_files_are_read_by_their_content(tmp_path, samples, format, name):
         ],
         *[(".ppm", t, c, False) for t in ("u1", "u2") for c in (1, 3)],
         *[(s, "u1", 3, a) for s in (".webp", ".bmp", ".gif") for a in (False, True)],
-        *[(".jxl", t, c, a) for t in ("u1", "u2", "f4") for c in (1, 3) for a in (False, True)],
+        *[(".jxl", t, c, a) for t in ("u1", "u2", "f2") for c in (1, 3) for a in (False, True)],
         (".tif", "f4", 3, True),
         (".tif", "u2", 2, False),
         (".tif", "u2", 4, False),

@@ -16,7 +16,7 @@ from imagery.io.images.picture import PageSize, Picture, split_alpha, unmultipli
 
 _START = box(b"JXL ", b"\r\n\x87\n") + box(b"ftyp", b"jxl \0\0\0\0jxl ")
 _NAMES = {b"jhgm": "gain map", b"jumb": "content credentials"}
-_EFFORT = 4  # with less, libjxl 0.13 fails on negative floats
+_EFFORT = 3
 
 
 def sizes(path: Path) -> list[PageSize]:
@@ -52,7 +52,10 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
     (page,) = pages
     samples, metadata = np.ascontiguousarray(page.with_alpha_channel()), page.metadata
     frames = np.atleast_3d(samples)[None]  # or a small picture's axes would be guessed
-    encoded = imagecodecs.jpegxl_encode(frames, lossless=True, effort=_EFFORT, planar=False)
+    try:
+        encoded = imagecodecs.jpegxl_encode(frames, lossless=True, effort=_EFFORT, planar=False)
+    except imagecodecs.JpegxlError as error:  # libjxl 0.13 fails on floats of both signs
+        raise ImageryError("JPEG XL's encoder cannot store these values; write a .tif file") from error
     parts = _parts(bytes(encoded))
     with CheckedWriter(path) as file:
         file.write(_START + (box(b"jxll", parts[b"jxll"]) if b"jxll" in parts else b""))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from itertools import islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from imagery._runtime import Array, Progress, Shape, real_array
 from imagery.errors import ImageryError
 
 SAMPLE_FRAMES = 64  # more see through denser traffic; comparing them takes quadratic time
-_FEWEST_SAMPLE_FRAMES = 12  # taken even if they exceed the bytes below
 _SAMPLE_BYTES = 600e6  # more gives large frames a fuller sample
+_BURST_FRAMES, _BURST_BYTES = 30, 1.1e9  # so many frames are taken even if they need this much
+_FEWEST_SAMPLE_FRAMES = 12  # taken whatever they need
 _OPENING_FRAMES = 1000  # of a stream; more learn better, and delay the first result
 
 
@@ -41,10 +42,20 @@ class Layers(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Shots from all over a video, stacked."""
+    """Shots from all over a video, stacked, and their ``indices`` in it."""
 
     pixels: Array
     observed: Array | None
+    indices: list[int]
+
+    def only(self, times: Sequence[int]) -> "Sample":
+        """Keep the shots at these ascending places. They are moved up, so this sample is spent."""
+        for stack in (self.pixels, self.observed):
+            for place, time in enumerate(times):
+                if stack is not None and place != time:
+                    stack[place] = stack[time]
+        observed = None if self.observed is None else self.observed[: len(times)]
+        return Sample(self.pixels[: len(times)], observed, [self.indices[time] for time in times])
 
     def __iter__(self) -> Iterator[Shot]:
         return map(Shot, self.pixels, repeat(None) if self.observed is None else self.observed)
@@ -66,7 +77,7 @@ class Footage:
         self._one_mask = _is_one_mask(observed)
         self._observed = observed
         self.shape: Shape = ()
-        self.dtype = np.dtype(np.uint8)
+        self.dtype, self._frame_bytes = np.dtype(np.uint8), 0
         self.length = (
             None if isinstance(frames, Iterator) or isinstance(observed, Iterator) else _count(frames)
         )
@@ -81,22 +92,36 @@ class Footage:
         if self.length is not None:
             yield from self._read()
         while self._opening:
-            yield self._opening.pop(0)
-        yield from self._rest
+            yield self._opening[0]
+            self._opening.pop(0)
+            if not self._opening:
+                self._opening += islice(self._rest, 1)
 
-    def sample(self, progress: Progress | None = None) -> Sample:
-        """Spread a sample over the whole video, or over as much of a one-shot iterator as can be held."""
-        first = next(self._read() if self.length is not None else self._rest, None)
-        if first is None:
-            raise _too_short(0)
-        room = max(int(_SAMPLE_BYTES / first.pixels.nbytes), _FEWEST_SAMPLE_FRAMES)
+    def sample(self, start: int = 0, stop: int | None = None, progress: Progress | None = None) -> Sample:
+        """Spread a sample over the frames from ``start`` to ``stop``, or to the end.
+
+        A one-shot iterator has to stand at ``start``, and is read ahead as far as can be held.
+        """
         if self.length is None:
-            opening = islice(chain([first], self._rest), min(room // 2, _OPENING_FRAMES))
-            self._opening = [shot.copy() for shot in opening]
-        length = self.length or len(self._opening)
-        indices = np.linspace(0, length - 1, min(length, room, SAMPLE_FRAMES)).round().astype(int).tolist()
-        shots = self._pick(indices) if self.length else (self._opening[index] for index in indices)
-        return stack(shots, len(indices), progress)
+            self._opening[:] = [shot.copy() for shot in self._opening or islice(self._rest, 1)]
+        if not self.shape and next(self._read(), None) is None:
+            raise _too_short(0)
+        room = sample_room(self._frame_bytes)
+        if self.length is None:
+            ahead = min(max(room // 2, _FEWEST_SAMPLE_FRAMES), _OPENING_FRAMES) - len(self._opening)
+            self._opening += [shot.copy() for shot in islice(self._rest, max(ahead, 0))]
+        count = (stop or self.length or start + len(self._opening)) - start
+        places = np.linspace(0, count - 1, min(count, room, SAMPLE_FRAMES)).round().astype(int).tolist()
+        if self.length is None:
+            return stack(((start + place, self._opening[place]) for place in places), len(places), progress)
+        return stack(self._pick([start + place for place in places]), len(places), progress)
+
+    def goes_on_after(self, index: int) -> bool:
+        """Whether another frame follows the one at ``index``, at which a one-shot iterator stands."""
+        if self.length is None and len(self._opening) == 1:
+            self._opening[0] = self._opening[0].copy()
+            self._opening += [shot.copy() for shot in islice(self._rest, 1)]
+        return len(self._opening) > 1 if self.length is None else index + 1 < self.length
 
     def _read(self) -> Iterator[Shot]:
         masks = repeat(self._observed) if self._one_mask else iter(self._observed)
@@ -106,11 +131,11 @@ class Footage:
                 raise ImageryError(f"frame {index} has no mask; give one for each frame, or one for all")
             yield self._checked(index, frame, mask)
 
-    def _pick(self, indices: Sequence[int]) -> Iterator[Shot]:
+    def _pick(self, indices: Sequence[int]) -> Iterator[tuple[int, Shot]]:
         masks = None if self._one_mask else _pick(self._observed, indices)
         for index, frame in _pick(self._frames, indices):
             mask = self._observed if masks is None else next((m for i, m in masks if i == index), None)
-            yield self._checked(index, frame, mask)
+            yield index, self._checked(index, frame, mask)
 
     def _checked(self, index: int, frame: Any, mask: Any) -> Shot:
         frame = real_array(frame, "a frame")
@@ -125,6 +150,7 @@ class Footage:
             )
         kept_type = frame.dtype in (np.uint8, np.uint16)
         pixels = np.require(np.atleast_3d(frame), frame.dtype if kept_type else np.float32, ["C", "W"])
+        self._frame_bytes = pixels.nbytes
         observed = None if mask is None else _checked_mask(np.asarray(mask), frame.shape)
         if not kept_type and not np.isfinite(pixels).all():
             finite = np.isfinite(pixels).all(axis=2)
@@ -134,10 +160,18 @@ class Footage:
         return Shot(np.where(observed[..., None], pixels, pixels.dtype.type(0)), observed)
 
 
-def stack(shots: Iterable[Shot], most: int, progress: Progress | None = None) -> Sample:
-    """Gather up to ``most`` shots without holding any of them twice."""
+def sample_room(frame_bytes: int) -> int:
+    """How many frames of this size may be held."""
+    burst = min(_BURST_FRAMES, int(_BURST_BYTES / frame_bytes))
+    return max(int(_SAMPLE_BYTES / frame_bytes), burst, _FEWEST_SAMPLE_FRAMES)
+
+
+def stack(shots: Iterable[tuple[int, Shot]], most: int, progress: Progress | None = None) -> Sample:
+    """Gather up to ``most`` numbered shots without holding any of them twice."""
     pixels, observed, count = np.empty(0), None, 0
-    for count, shot in enumerate(islice(shots, most), 1):
+    indices = []
+    for count, (index, shot) in enumerate(islice(shots, most), 1):
+        indices.append(index)
         if count == 1:
             pixels = np.empty((most, *shot.pixels.shape), shot.pixels.dtype)
         pixels[count - 1] = shot.pixels
@@ -150,7 +184,7 @@ def stack(shots: Iterable[Shot], most: int, progress: Progress | None = None) ->
         raise _too_short(count)
     if observed is not None and not observed[:count].any():
         raise ImageryError("every pixel is marked as missing; check the mask, or invert it")
-    return Sample(pixels[:count], None if observed is None else observed[:count])
+    return Sample(pixels[:count], None if observed is None else observed[:count], indices)
 
 
 def _too_short(count: int) -> ImageryError:

@@ -58,9 +58,8 @@ class BackgroundStream(Iterator[SeparatedFrame]):
 
     def _as_result(self, image: Array) -> Array:
         source = self._footage
-        return np.divide(image, full_scale(source.dtype), dtype=float_type(source.dtype)).reshape(
-            source.shape
-        )
+        result = np.divide(image, full_scale(source.dtype), dtype=float_type(source.dtype))
+        return result.reshape(*image.shape[:2], *source.shape[2:])
 
 
 def extract_background(
@@ -68,6 +67,7 @@ def extract_background(
     *,
     observed: ArrayLike | Iterable[ArrayLike] | None = None,
     model: str = "adaptive",
+    camera: str = "auto",
     sensitivity: float = 1.0,
     sigma: float | None = None,
     weight: float | None = None,
@@ -115,7 +115,7 @@ def extract_background(
     100
     """
     began = time.perf_counter()
-    settings = Settings(model, sensitivity, sigma, weight, solver, tol, max_iter)
+    settings = Settings(model, sensitivity, sigma, weight, solver, tol, max_iter, camera)
     if isinstance(frames, Iterator):  # the results take more room, and the sample can then span the video
         frames = [real_array(frame, "a frame").copy() for frame in frames]
     footage = Footage(frames, [np.array(m) for m in observed] if isinstance(observed, Iterator) else observed)
@@ -137,6 +137,7 @@ def stream_background(
     *,
     observed: ArrayLike | Iterable[ArrayLike] | None = None,
     model: str = "adaptive",
+    camera: str = "auto",
     sensitivity: float = 1.0,
     sigma: float | None = None,
     weight: float | None = None,
@@ -163,5 +164,5 @@ def stream_background(
     >>> any(frame.mask.any() for frame in imagery.stream_background(frames))
     False
     """
-    settings = Settings(model, sensitivity, sigma, weight, solver, tol, max_iter)
+    settings = Settings(model, sensitivity, sigma, weight, solver, tol, max_iter, camera)
     return BackgroundStream(Footage(frames, observed), settings, progress)

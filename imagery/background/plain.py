@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Progress, check_sigma, full_scale
-from imagery.background.alignment import warn_if_camera_moves
-from imagery.background.cells.grid import cell_size, complete, fill_holes, quantile
+from imagery.background.cells.grid import cell_size, complete, fill_holes
 from imagery.background.cells.levels import in_cells, rounded
 from imagery.background.cells.regions import disc
+from imagery.background.cells.statistics import quantile
 from imagery.background.frames import Footage, Layers, Sample, stack
 from imagery.background.rpca import rpca
 

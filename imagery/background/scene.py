@@ -1,4 +1,4 @@
-"""The low-rank background at full resolution, and the three passes that a frame makes over it."""
+"""The low-rank background at full resolution, and the passes that a frame makes over it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,11 +8,10 @@ import numpy as np
 
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import to_cells, to_pixels
+from imagery.background.cells.grid import Box, enlarged, rows_of, to_cells, to_pixels
 from imagery.background.cells.levels import DARK, Levels
 
-_UNLIKELY = 102  # of 255: beliefs up to here lie outside the cells of any object
-_FAINT = 0.05  # objects of less contrast leave their outline to the cells, as pixels are too noisy
+_ALL = slice(0, None), slice(0, None)
 
 
 class Light(NamedTuple):
@@ -33,7 +32,10 @@ class Light(NamedTuple):
 
 @dataclass
 class Scene:
-    """``background = black + gains·(basis[0] + Σₖ shares[k]·basis[k + 1])``, in the frames' own units."""
+    """``background = black + gains·(basis[0] + Σₖ shares[k]·basis[k + 1])``, in the frames' own units.
+
+    Its methods work on a ``box`` of pixels, or on all.
+    """
 
     basis: Array
     levels: Levels
@@ -47,53 +49,42 @@ class Scene:
         """Add to pattern ``index``, at its share in ``light``, the background's fractions ``change``."""
         background = self.render(light, np.dtype(np.float32))
         background -= self.levels.black
-        background *= self.enlarged(change) / np.maximum(light.gains, DARK)
+        background *= enlarged(change / np.maximum(light.gains, DARK)[:, None, None], self.cell, background.shape)
         self.basis[index] *= light.shares[index - 1]
         self.basis[index] += background
 
-    def enlarged(self, planes: Array) -> Array:
-        """Interpolate planes of cells to an (H, W, C) image."""
-        return np.dstack([to_pixels(plane, self.cell, self.basis.shape[1:]) for plane in planes])
-
-    def render(self, light: Light, dtype: np.dtype) -> Array:
+    def render(self, light: Light, dtype: np.dtype, box: Box = _ALL) -> Array:
         """The (H, W, C) background under ``light``; rounded and clipped if ``dtype`` is an integer."""
-        background = np.empty(self.basis.shape[1:], dtype)
-        low, high, half = (0, np.iinfo(dtype).max, 0.5) if dtype.kind == "u" else (-np.inf, np.inf, 0)
-        self._run(_render, light, np.array([low, high, half], np.float32), _rows(background))
+        background = np.empty(self.basis[0][box].shape, dtype)
+        low, half = (0, 0.5) if dtype.kind == "u" else (-np.inf, 0)
+        high = min(self.levels.white, np.iinfo(dtype).max if dtype.kind == "u" else np.inf)
+        self._run(_render, light, box, np.array([low, high, half], np.float32), rows_of(background))
         return background
 
-    def absorb(self, frame: Array, light: Light, rates: Array) -> None:
+    def absorb(self, frame: Array, light: Light, rates: Array, box: Box) -> None:
         """Move the plate by the fraction ``rates`` (in cells) of the way to what ``frame`` shows."""
         rates = to_pixels(rates / max(1.0, float(light.gains.max())), self.cell, frame.shape)
-        self._run(_absorb, light, _rows(frame), np.ascontiguousarray(rates))
+        self._run(_absorb, light, box, rows_of(frame), np.ascontiguousarray(rates))
 
-    def decide(self, frame: Array, light: Light, nearby: Array, slack: Array, beliefs: Array) -> None:
-        """Turn ``beliefs`` (0 to 255) into 0 or 1, given the colours and residuals of objects ``nearby``."""
-        faint = _FAINT * self.levels.span
-        self._run(_decide, light, _rows(frame), nearby, slack, self.cell, faint, beliefs)
-
-    def _run(self, rows_kernel: Callable[..., None], light: Light, *arguments: object) -> None:
-        count, height, width, _ = self.basis.shape
-        lit = self.basis.reshape(count, height, -1), np.tile(light.gains, width), light.shares
-        black = np.float32(self.levels.black)
-        run_bands(rows_kernel, height, (*lit, black), *arguments, work=self.basis.size / 4)
+    def _run(self, rows_kernel: Callable[..., None], light: Light, box: Box, *arguments: object) -> None:
+        height, width, channels = self.basis[0][box].shape
+        rows = self.basis.reshape(*self.basis.shape[:2], -1)
+        corner = int(box[0].start), int(box[1].start) * channels
+        lit = rows, np.tile(light.gains, width), light.shares, np.float32(self.levels.black), *corner
+        run_bands(rows_kernel, height, lit, *arguments, work=len(rows) * height * width * channels / 4)
 
 
-def _rows(image: Array) -> Array:
-    return image.reshape(len(image), -1)
-
-
-_Lit = tuple[Array, Array, Array, np.float32]
+_Lit = tuple[Array, Array, Array, np.float32, int, int]
 
 
 @kernel
 def _light_row(lit: _Lit, y: int, row: Array) -> None:
-    basis, gains, shares, black = lit
-    plate = basis[0, y]
+    basis, gains, shares, black, top, left = lit
+    plate = basis[0, top + y, left:]
     for i in range(row.size):
         row[i] = plate[i]
     for k in range(shares.size):
-        share, pattern = shares[k], basis[k + 1, y]
+        share, pattern = shares[k], basis[k + 1, top + y, left:]
         for i in range(row.size if share else 0):
             row[i] += share * pattern[i]
     for i in range(row.size):
@@ -117,45 +108,8 @@ def _absorb(start: int, stop: int, lit: _Lit, frame: Array, rates: Array) -> Non
     channels = row.size // rates.shape[1]
     for y in range(start, stop):
         _light_row(lit, y, row)
-        plate, seen, rate = lit[0][0, y], frame[y], rates[y]
+        plate, seen, rate = lit[0][0, lit[4] + y, lit[5] :], frame[y], rates[y]
         for x in range(rate.size):
             for channel in range(channels):
                 i = np.uint64(x * channels + channel)
                 plate[i] += rate[x] * (seen[i] - row[i])
-
-
-@kernel
-def _decide(
-    start: int,
-    stop: int,
-    lit: _Lit,
-    frame: Array,
-    nearby: Array,
-    slack: Array,
-    cell: int,
-    faint: float,
-    mask: Array,
-) -> None:
-    row, channels = np.empty(frame.shape[1], np.float32), nearby.shape[1]
-    for y in range(start, stop):
-        beliefs, lighted = mask[y], False
-        for x in range(beliefs.size):
-            if beliefs[x] <= _UNLIKELY or beliefs[x] == 255:
-                beliefs[x] = beliefs[x] == 255
-                continue
-            if not lighted:
-                _light_row(lit, y, row)
-                lighted = True
-            along, squared, apart, usual = 0.0, 1e-30, 0.0, 0.0
-            for channel in range(channels):
-                i = x * channels + channel
-                change, their_change = frame[y, i] - row[i], nearby[1, channel, y // cell, x // cell]
-                towards = nearby[0, channel, y // cell, x // cell] - row[i]
-                along += change * towards / channels
-                squared += towards * towards / channels
-                apart += (change - their_change) ** 2
-                usual += their_change**2
-            contrast, doubt = np.sqrt(squared), slack[y // cell, x // cell]
-            needed = contrast / 2 + min(doubt, contrast / 5)
-            verdict = (abs(along) / contrast - needed) / (0.1 * (contrast + faint) + doubt)
-            beliefs[x] = 9 * apart < usual or beliefs[x] / 255 + min(max(verdict, -1), 1) / 2 > 0.5

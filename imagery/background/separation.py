@@ -1,41 +1,19 @@
 """Choose the model and run it, in the frames' own units."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
-import numpy as np
-
-from imagery._runtime import Progress, part
-from imagery.background.frames import Footage, Layers
-from imagery.background.learning.learn import learn
+from imagery._runtime import Progress
+from imagery.background.adaptive import AdaptiveSeparation
+from imagery.background.frames import Footage
 from imagery.background.plain import PlainSeparation
-from imagery.background.streaming.following import Follower
 from imagery.errors import require
 from imagery.problems.solving import Solver
 
 MODELS = ("adaptive", "rpca")
 CAMERAS = ("auto", "still", "moving")
 _LEARNING_IN_FRAMES = 100  # learning takes about as long as streaming this many frames
-_READING_SHARE = 0.3  # of learning's time; both only pace the progress
-
-
-class AdaptiveSeparation:
-    """Learns from a sample at once, and leaves the rest of the frames for `layers`."""
-
-    def __init__(self, footage: Footage, sensitivity: float, progress: Progress, **solving: Any) -> None:
-        reading, learning = part(progress, 0, _READING_SHARE), part(progress, _READING_SHARE, 1)
-        learnt = learn(footage.sample(reading), sensitivity, learning, **solving)
-        self.still = learnt.scene.render(learnt.usual, np.dtype(np.float32))
-        self.report = learnt.report
-        self._footage, self._learnt = footage, learnt
-
-    def layers(self, dtype: np.dtype) -> Iterator[Layers]:
-        """Yield each frame's layers, with the background as ``dtype``."""
-        follower = Follower(self._learnt)
-        return (follower.separate(shot, dtype) for shot in self._footage)
 
 
 @dataclass(frozen=True)
@@ -74,6 +52,6 @@ class Settings:
         """Do what has to be done before the first frame's layers."""
         solving = {name: getattr(self, name) for name in ("weight", "solver", "tol", "max_iter")}
         model = partial(PlainSeparation, sigma=self.sigma) if self.model == "rpca" else AdaptiveSeparation
-        separation = model(footage, self.sensitivity, progress, **solving)
+        separation = model(footage, self.sensitivity, self.camera, progress, **solving)
         separation.report.parameters.update(model=self.model, sensitivity=self.sensitivity)
         return separation

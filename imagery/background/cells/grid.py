@@ -14,6 +14,8 @@ import numpy as np
 from imagery._runtime import Array, Shape, run_bands
 from imagery._runtime.compiled import kernel
 
+Box = tuple[slice, slice]
+
 MOST_CELLS = 140_000  # more find smaller objects, in more time
 _PROBES = 2500  # more see smaller lights, and slow every frame
 _NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
@@ -34,7 +36,7 @@ def to_cells(frame: Array, cell: int, observed: Array | None = None) -> Array:
             return to_cells(frame * observed[..., None], cell) / to_cells(
                 observed.view(np.uint8)[..., None], cell
             )
-    run_bands(_average, planes.shape[1], frame.reshape(height, -1), cell, planes, work=frame.size / 8)
+    run_bands(_average, planes.shape[1], rows_of(frame), cell, planes, work=frame.size / 8)
     return planes
 
 
@@ -110,6 +112,16 @@ def to_pixels(plane: Array, cell: int, shape: Shape) -> Array:
     return plane if cell == 1 else cv2.resize(plane, None, fx=cell, fy=cell)[: shape[0], : shape[1]]
 
 
+def enlarged(planes: Array, cell: int, shape: Shape) -> Array:
+    """Interpolate planes of cells to an (H, W, C) image."""
+    return np.dstack([to_pixels(plane, cell, shape) for plane in planes])
+
+
+def rows_of(image: Array) -> Array:
+    """An (H, W, C) image as the rows of values that kernels run along."""
+    return image.reshape(len(image), -1)
+
+
 def blur(planes: Array, sigma: float) -> Array:
     """Smooth the last two axes with a Gaussian."""
     size = 2 * math.ceil(1.4 * sigma) + 1
@@ -150,22 +162,3 @@ def fill_holes(planes: Array) -> Array:
             for _ in range(_RELAXATIONS):
                 np.copyto(plane, cv2.filter2D(plane, -1, _NEIGHBOURS), where=unknown)
     return planes
-
-
-def quantile(stack: Array, fraction: float = 0.5) -> Array:
-    """A quantile along the first axis that skips NaN, many times faster than `numpy.nanquantile`."""
-    series = stack.reshape(len(stack), -1)
-    values = np.empty(series.shape[1], np.float32)
-    for start in range(0, values.size, 4096):
-        block = series[:, start : start + 4096].T.copy()
-        block.sort()
-        last = np.maximum(np.count_nonzero(block == block, axis=1) - 1, 0)
-        values[start : start + 4096] = block[np.arange(len(block)), (fraction * last + 0.5).astype(int)]
-    return values.reshape(stack.shape[1:])
-
-
-def weighted_quantile(rows: Array, weights: Array, fraction: float = 0.5) -> Array:
-    """For each row, the value below which lies this ``fraction`` of the weight."""
-    order = np.argsort(rows, axis=1)
-    place = np.count_nonzero(np.cumsum(weights[order], axis=1) < fraction * weights.sum(), axis=1)
-    return np.take_along_axis(rows, order, 1)[np.arange(len(rows)), place]

@@ -11,14 +11,16 @@ from imagery.background.frames import Sample, Shot
 
 DARK = 0.02  # added to a brightness before dividing by it, so that ratios stay calm near black
 _BULK, _FENCE = (0.1, 0.9), 3.0  # quantiles, and how many times their distance a value may lie beyond them
+_CLIPPED_SHARE = 0.001  # if so many cells have the very highest value, the camera clips there
 _FEWEST_STEPS = 48  # fewer find fainter objects in a dark scene, and rounding
 
 
 class Levels(NamedTuple):
-    """The values that the analysis takes for 0 and, added to that, for 1."""
+    """The values that the analysis takes for 0 and, added to that, for 1; and the one at which frames are clipped."""
 
     black: float
     span: float
+    white: float = np.inf
 
     def cells(self, shot: Shot, cell: int) -> Array:
         """A frame as the analysis sees it."""
@@ -48,7 +50,9 @@ def find_levels(frames: Array, pixels: Array) -> Levels:
     low, high = float(ranges.min()), float(ranges.max())
     span = float(np.ptp(ranges, axis=1).max())
     span = max(span, _FEWEST_STEPS * step) if span > 1e-4 * abs(high) else abs(high) or 1.0
-    return Levels(min(low, max(low - span, 0)), span)  # zero is black, unless it is far from every value
+    black = min(low, max(low - span, 0))  # zero, unless that is far from every value
+    top = float(np.nanmax(frames))
+    return Levels(black, span, top if np.mean(frames == top) > _CLIPPED_SHARE else np.inf)
 
 
 def _range(planes: Array, step: float) -> tuple[float, float]:

@@ -8,20 +8,30 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.regions import disc, label
+from imagery.background.cells.grid import edge_energy
+from imagery.background.cells.regions import disc, label, solid, without_holes
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say
-_CHANCE = 3  # higher gives short outlines less say, since they win by chance
+_B, _E, _T, _H, _S = 3, 7, 2.0, 0.02, 0
+_CHANCE = 2  # higher gives short outlines less say, since they win by chance
+
+
+def salience(planes: Array) -> Array:
+    """How far each cell's edge stands out of the texture on its calmer side."""
+    energy = edge_energy(planes)
+    texture = cv2.erode(cv2.blur(energy, (_B, _B)), np.ones((_E, _E), np.uint8))
+    return energy / (_T * texture + _FAINT_EDGE**2)
 
 
 def ghostliness(changed: Array, picture_edges: Array, background_edges: Array) -> Array:
     """For each region of ``changed``, up to 1 if its outline is in the background, and −1 if in the picture.
 
-    Edges are given by their energy. Each cell of the outline has a vote, and a region gets their mean.
+    Edges are given by their `salience`. Each cell of the outline has a vote, and a region gets their mean.
     """
+    changed = solid(changed, _H) if _S else without_holes(changed.copy(), _H)
     outline = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_GRADIENT, disc(1)).view(bool)
     count, regions = label(changed | outline)
     ours, theirs, owners = background_edges[outline], picture_edges[outline], regions[outline]
-    votes = np.bincount(owners, (ours - theirs) / (ours + theirs + _FAINT_EDGE**2), count)
-    lengths = np.bincount(owners, minlength=count)
-    return (votes / (lengths + _CHANCE * np.sqrt(lengths) + 1)).astype(np.float32).take(regions)
+    votes = np.bincount(owners, (ours - theirs) / (ours + theirs + 1), count)
+    lengths, areas = np.bincount(owners, minlength=count), np.bincount(regions.ravel(), minlength=count)
+    return (votes / (lengths + _CHANCE * np.sqrt(areas) + 1)).astype(np.float32).take(regions)

@@ -6,7 +6,8 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import blur, complete, quantile
+from imagery.background.cells.grid import blur, complete
+from imagery.background.cells.statistics import quantile
 from imagery.diagnosis.noise import estimate_sigma
 
 _DEVIATIONS = 2.6  # fewer find fainter objects, and more noise
@@ -14,18 +15,16 @@ _RESTLESS_DEVIATIONS = 3.3  # leaves and water stray in patches, which total var
 _LEAST_BRIGHTNESS = 0.035  # lower finds fainter objects in clean video, and flicker
 _LEAST_COLOUR = 0.02  # the same, and a codec's colour blotches
 _SMOOTHED_NOISE = 0.015  # lower finds fainter objects in noise, and blurs their outline
-_GRAIN = 1.5
-_UNREST, _POOL = 0.025, 5.0
-_SWAY = 3.0
-_K1, _K2, _K3 = 2, 2, 0.5
+_GRAIN = 1.1  # times what one frame shows, which misses noise that a codec has smoothed
+_POOL = 5.0  # cells over which restless places share their noise
 # Steps between samples are judged by this quantile, at which χ² with one degree has this value.
-_CALM, _CALM_CHI_SQUARED = 0.3, 0.148
+CALM, CALM_CHI_SQUARED = 0.3, 0.148
 
 
 def calm_noise(frames: Array) -> float:
     """The standard deviation of a typical cell's value, from (T, C, h, w) frames with NaN for gaps."""
     steps = np.square(np.diff(frames[..., ::4, ::4], axis=0))
-    variance = np.nan_to_num(quantile(quantile(steps, _CALM).reshape(-1, 1))[0]) / (2 * _CALM_CHI_SQUARED)
+    variance = np.nan_to_num(quantile(quantile(steps, CALM).reshape(-1, 1))[0]) / (2 * CALM_CHI_SQUARED)
     # Over time the noise holds all that moves as well, and within a frame the finest texture.
     grain = np.median([estimate_sigma(complete(frame)) for frame in frames[:: len(frames) // 3 + 1]])
     return float(min(np.sqrt(variance), _GRAIN * grain))
@@ -34,24 +33,6 @@ def calm_noise(frames: Array) -> float:
 def smoothing_for(sigma: float) -> float:
     """The width of the Gaussian that brings white noise down to where faint objects show."""
     return float(np.clip(sigma / (2 * np.sqrt(np.pi) * _SMOOTHED_NOISE), 0.5, 1.3))
-
-
-def restlessness(unrest: Array, noise: float) -> Array:
-    """From 0 where the scene is steady to 1 on water and leaves."""
-    excess = np.square(blur(unrest, 3.0) / (_UNREST**2 + 4 * noise**2))
-    return excess / (1 + excess)
-
-
-def rough_covariance(residuals: Array, plate: Array, unrest: Array) -> Array:
-    """A first (C, C, h, w) covariance from ``residuals`` (T, h, w), squared, that still hold the foreground.
-
-    A cell has the noise that its calmer frames show, and may take the colours of the ``plate`` around it, as
-    when leaves sway. But it does neither beyond the ``unrest`` of its place, which objects do not raise.
-    """
-    calm = blur(np.nan_to_num(quantile(residuals, _CALM)) / _CALM_CHI_SQUARED, 1.5)
-    sway = blur(np.square(plate - blur(plate, _SWAY)).mean(axis=0), _SWAY)
-    variance = np.minimum(calm, _K1 * unrest) + np.minimum(_K3 * sway, _K2 * unrest)
-    return np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
 
 
 def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array, restless: Array) -> Array:

@@ -1,11 +1,12 @@
 """Decide which cells of a frame have changed, and which of those are objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, edge_energy
+from imagery.background.cells.grid import Box, blur, edge_energy
 from imagery.background.cells.regions import solid
 from imagery.background.changes.noise import distance
 from imagery.background.changes.shadows import without_hard_shadows, without_soft_shade
@@ -14,36 +15,37 @@ from imagery.background.changes.support import find_support
 _STRONGEST_EVIDENCE = 3.0  # higher keeps smaller objects, and bright specks
 _OUTLINE_COST = 1.5  # higher removes more specks, and thin limbs
 _COST_ALONG_EDGES = 0.4  # lower follows edges more closely, and those of clutter
-_GAIN, _CAP = 1.4, 2.0
-_RIPPLES = 3.0
-_RESTLESS_COST = 0.0
+_RESTLESS_COST = 1.5  # more, on water and leaves; higher removes more glints, and small boats
+_RIPPLES = np.ones((5, 5), np.uint8)  # there an object matches the scenery by chance, in gaps up to this size
 _CLEAR_EDGE = 0.2  # lower lets fainter edges guide the outline, and noise
 
 
 @dataclass(frozen=True)
 class Segmenter:
-    """``precision`` measures residuals that were blurred by ``smoothing`` cells."""
+    """``precision`` measures residuals that were blurred by ``smoothing`` cells. ``restless`` is 1 on water."""
 
     precision: Array
     smoothing: float
     restless: Array
     shadow_depth: float | None = None
 
-    def smoothed(self, residual: Array) -> Array:
-        return blur(residual, self.smoothing)
+    def within(self, box: Box) -> "Segmenter":
+        """The same for a box of the cells."""
+        precision = np.ascontiguousarray(self.precision[..., *box])
+        return replace(self, precision=precision, restless=self.restless[box])
 
     def lengths(self, residual: Array) -> Array:
         """Each cell's residual as a multiple of the threshold of a change."""
-        return distance(self.smoothed(residual), self.precision)
+        return distance(blur(residual, self.smoothing), self.precision)
 
     def changes(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background, for whatever reason."""
-        residual = self.smoothed(frame - background)
+        residual = blur(frame - background, self.smoothing)
         return self._regions(distance(residual, self.precision), residual)
 
     def objects(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background and are neither shade nor shadow."""
-        residual = self.smoothed(frame - background)
+        residual = blur(frame - background, self.smoothing)
         unshaded = without_soft_shade(residual, background)
         lengths = np.minimum(distance(residual, self.precision), distance(unshaded, self.precision))
         found = self._regions(lengths, residual)
@@ -55,8 +57,9 @@ class Segmenter:
         return found
 
     def _regions(self, lengths: Array, residual: Array) -> Array:
-        lengths = lengths + self.restless * (_GAIN * blur(np.minimum(lengths, _CAP), _RIPPLES) - lengths)
+        lengths = np.minimum(lengths, 1 + _STRONGEST_EVIDENCE)
+        lengths += self.restless * cv2.morphologyEx(lengths, cv2.MORPH_BLACKHAT, _RIPPLES)
         edges = edge_energy(residual.mean(axis=0, keepdims=True)) / _CLEAR_EDGE**2
         cost = _COST_ALONG_EDGES + (_OUTLINE_COST - _COST_ALONG_EDGES) / (1 + edges)
         cost += _RESTLESS_COST * self.restless
-        return find_support(np.minimum(lengths - 1, _STRONGEST_EVIDENCE), cost) > 0.5
+        return find_support(lengths - 1, cost) > 0.5

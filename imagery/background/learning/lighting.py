@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, each, probe, probe_columns, quantile, weighted_quantile
+from imagery.background.cells.grid import blur, each, probe, probe_columns
 from imagery.background.cells.levels import DARK
+from imagery.background.cells.statistics import quantile, weighted_quantile
 from imagery.background.changes.edges import kept_edges
 from imagery.background.learning.regression import regress
 from imagery.background.rpca import rpca

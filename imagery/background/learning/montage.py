@@ -16,29 +16,21 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import (
-    blur,
-    cell_size,
-    coarser,
-    each,
-    edge_energy,
-    fill_holes,
-    quantile,
-    to_pixels,
-)
-from imagery.background.changes.ghosts import ghostliness
+from imagery.background.cells.grid import cell_size, coarser, each, fill_holes, to_pixels
+from imagery.background.cells.statistics import quantile
+from imagery.background.changes.ghosts import ghostliness, salience
 from imagery.background.changes.support import find_support
 
 _PLACES = 12_000  # more keep smaller objects apart, in more time
 _POW = 2
-_GEO = 0.25
-_OPEN = 0.12
-_ENOUGH, _TEX, _SINGLE = 8, 10, 0.02
+_GEO = 0.7
+_OPEN = 0
+_ENOUGH, _CW, _SINGLE, _NZ = 8, 0.5, 0.02, 0.3
 _SOON = 0.1
 _ALIKE = 0.008  # higher tolerates flicker, and matches like objects
 _DIFFERENT = 0.05  # lower gives fainter objects an outline, and noise
 _OUTLINE_CREDIT = 5.0  # higher removes what rests for longer, on a less certain outline
-_OPENING_CREDIT = 0.75  # higher trusts the opening frames more, and what stood in them
+_OPENING_CREDIT = 0.4  # higher trusts the opening frames more, and what stood in them
 _SEAM_COST, _PLAIN_SEAM = 2.5, 0.15  # the most that a step of a seam costs, and the difference at which it does
 _ROUNDS, _STEPS = 2, 60  # through the frames, and of each move; more undo larger mistakes
 _NEAREST = 0.04  # share of the views that has to be clear, or objects are taken for unrest
@@ -55,7 +47,7 @@ def find_plate(frames: Array, noise: float) -> tuple[Array, Array]:
     size, shape = cell_size(frames.shape[2:], _PLACES), frames.shape[2:]
     views = each(lambda frame: coarser(frame, size), frames)
     alike = np.float32(_ALIKE**2 + 2 * (noise / size) ** 2)
-    montage, sources = _fuse(views, _credits(views, alike), _DIFFERENT + 2 * noise / size)
+    montage, sources = _fuse(views, _credits(views, 2 * (noise / size) ** 2), _DIFFERENT + 2 * noise / size)
     distances = each(lambda view: np.square(view - montage).mean(axis=0), views)
     others = np.where(sources == np.arange(len(views))[:, None, None], np.nan, distances)
     unrest = _unrest(others)
@@ -66,20 +58,19 @@ def find_plate(frames: Array, noise: float) -> tuple[Array, Array]:
     return fill_holes(plate), to_pixels(unrest, size, shape)
 
 
-def _credits(views: Array, alike: float) -> Array:
+def _credits(views: Array, noise: float) -> Array:
     """The logarithm of how often each view recurs, and more for those of the opening."""
     unlike_any = 100 * np.arange(1, len(views) + 1, dtype=np.float32)[:, None, None, None]
     apart = np.where(np.isnan(views), unlike_any, views)
+    alike = _ALIKE**2 + _NZ * noise
     times = np.arange(len(views))
     gaps = np.abs(times - times[:, None])
     # What moves slowly looks the same in the next frame as well, which proves little.
-    counts = _recurrences(apart, np.minimum(gaps / (_SOON * len(views)), 1), alike)
-    detail = each(lambda view: _local_mean(np.square(view - blur(view, 1.0)).mean(axis=0), 3), views)
-    detail = np.nan_to_num(detail) / alike
-    credits = np.log(counts / (1 + counts / _ENOUGH) * (1 + detail / (1 + detail / _TEX)) + _SINGLE) / 2
+    counts = _recurrences(apart, np.minimum(gaps / (_SOON * len(views)), 1), alike, noise)
+    credits = np.log(counts / (1 + counts / _ENOUGH) + _SINGLE) * _CW
     if len(views) > 16:
         opening = (gaps > 0) & (times < max(len(views) // 16, 3))
-        credits += _OPENING_CREDIT * _recurrences(apart, opening / opening.sum(axis=1)[:, None], 4 * alike)
+        credits += _OPENING_CREDIT * _recurrences(apart, opening / opening.sum(axis=1)[:, None], 4 * alike, noise)
     return credits
 
 
@@ -105,7 +96,7 @@ def _fuse(views: Array, credits: Array, different: float) -> tuple[Array, Array]
 def _better(view: Array, montage: Array, gain: Array, different: float) -> Array:
     difference = np.sqrt(np.square(view - montage).mean(axis=0))
     changed = cv2.medianBlur((difference > different).view(np.uint8), 3).view(bool)
-    gain = gain + _OUTLINE_CREDIT * ghostliness(changed, edge_energy(view), edge_energy(montage))
+    gain = gain + _OUTLINE_CREDIT * ghostliness(changed, salience(view), salience(montage))
     seams = np.minimum(cv2.blur(difference, (2, 2), anchor=(0, 0)) / _PLAIN_SEAM, 1) ** _POW
     return find_support(gain, _SEAM_COST * seams, _STEPS) > 0.5
 
@@ -129,12 +120,12 @@ def _local_mean(plane: Array, side: int) -> Array:
 
 
 @kernel
-def _recurrences(views: Array, weights: Array, alike: float) -> Array:
+def _recurrences(views: Array, weights: Array, alike: float, noise: float) -> Array:
     """For each view, a soft count of the other frames whose 3×3 places around it look the same."""
     count, channels, height, width = views.shape
     counts = np.zeros((count, height, width), np.float32)
     squares, tall = np.zeros((height + 2, width), np.float32), np.zeros(width + 2, np.float32)
-    scale = np.float32(9 * channels * alike)
+    scale, floor = np.float32(9 * channels * alike), np.float32(9 * channels * noise)
     for one in range(count):
         for other in range(one):
             to_us, to_them = np.float32(weights[one, other]), np.float32(weights[other, one])
@@ -152,7 +143,7 @@ def _recurrences(views: Array, weights: Array, alike: float) -> Array:
                     tall[x + 1] = above[x] + row[x] + below[x]
                 ours, theirs = counts[one, y], counts[other, y]
                 for x in range(width):
-                    likeness = scale / (scale + tall[x] + tall[x + 1] + tall[x + 2])
+                    likeness = scale / (scale + max(tall[x] + tall[x + 1] + tall[x + 2] - floor, np.float32(0)))
                     ours[x] += to_us * likeness
                     theirs[x] += to_them * likeness
     return counts

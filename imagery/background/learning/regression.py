@@ -4,9 +4,33 @@ import numpy as np
 
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
+from imagery.background.alignment.staging import Stage
 
 # In frames' worth of evidence: a pixel that is never seen under some light is taken not to respond to it.
 _RIDGE = 0.05
+_STRIP_BYTES = 30e6
+
+
+def regress_on_canvas(stage: Stage, gains: Array, courses: Array, weights: Array) -> Array:
+    """`regress` a sample. Frames that have to be warped are so strip by strip, and never held twice."""
+    sample, canvas, black = stage.sample, stage.canvas, stage.levels.black
+    if not stage.moves:
+        return regress(sample.pixels, gains, courses, weights, canvas.cell, sample.observed, black)
+    (height, width), cell, channels = canvas.shape, canvas.cell, gains.shape[1]
+    basis = np.empty((1 + courses.shape[1], height, width, channels), np.float32)
+    tall = max(int(_STRIP_BYTES * canvas.frame_shape[0] / sample.pixels.nbytes / cell), 1) * cell
+    for top in range(0, height, tall):
+        rows = slice(top, min(top + tall, height))
+        strip = np.zeros((len(gains), rows.stop - top, width, channels), sample.pixels.dtype)
+        observed = None if sample.observed is None else np.zeros(strip.shape[:3], bool)
+        for time, (shot, view) in enumerate(zip(sample, stage.views, strict=True)):
+            columns = view.pixel_box[1]
+            strip[time, :, columns], seen = view.shot_in(shot, (rows, columns))
+            if observed is not None:
+                observed[time, :, columns] = seen
+        say = np.ascontiguousarray(weights[:, top // cell : -(-rows.stop // cell)])
+        basis[:, rows] = regress(strip, gains, courses, say, cell, observed, black)
+    return basis
 
 
 def regress(

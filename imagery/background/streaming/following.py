@@ -6,7 +6,9 @@ from itertools import cycle
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import complete
+from imagery.background.alignment.view import View
+from imagery.background.alignment.warps import IDENTITY
+from imagery.background.cells.grid import complete, enlarged, fill_holes, to_pixels
 from imagery.background.cells.levels import rounded
 from imagery.background.frames import Layers, Shot
 from imagery.background.learning.learn import Learnt
@@ -14,19 +16,24 @@ from imagery.background.scene import Light
 from imagery.background.streaming.matting import matte
 from imagery.background.streaming.meter import LightMeter
 from imagery.background.streaming.relighting import find_relighting, misfit_is_widespread
+from imagery.background.streaming.tracking import Tracker
 from imagery.background.streaming.upkeep import UPDATE_EVERY, Upkeep
 
 _SPARE_PATTERNS = 2  # more remember more new lights, and cost an image each
+_KNOCKED = 0.5  # a still camera that keeps a smaller share of the usual edges may have been moved
 
 
 class Follower:
-    """Separates one frame after another. The plate changes by small steps only, so there are no joins."""
+    """Separates one frame after another. The plate changes by small steps only, so there are no joins.
+
+    Objects are found in the frame's window on the canvas, and outlined in the frame itself.
+    """
 
     def __init__(self, learnt: Learnt) -> None:
         rank, *shape = learnt.scene.basis.shape
-        self._learnt = learnt
         self._scene = replace(learnt.scene, basis=np.zeros((rank + _SPARE_PATTERNS, *shape), np.float32))
         self._scene.basis[:rank] = learnt.scene.basis
+        self._learnt = learnt._replace(scene=self._scene)
         self._spare_patterns = cycle(range(rank, rank + _SPARE_PATTERNS))
         self._basis = np.stack([self._scene.cells(index) for index in range(rank + _SPARE_PATTERNS)])
         gains, shares = learnt.usual
@@ -34,41 +41,76 @@ class Follower:
         self._found = np.zeros(self._basis.shape[2:], bool)
         self._count = 0
         self._upkeep = Upkeep(learnt.segmenter, self._found.shape)
+        self._view = View(learnt.canvas, IDENTITY)
+        self.tracker = learnt.camera and Tracker(learnt.camera, learnt.canvas)
+
+    def locate(self, index: int, shot: Shot) -> None:
+        """Find the place and the light of the next frame."""
+        scene, tracker = self._scene, self.tracker
+        self._own = scene.levels.cells(shot, scene.cell)
+        if not tracker or tracker.at_rest:
+            self._read_light()
+        if tracker and (not tracker.at_rest or self._meter.edges_kept < _KNOCKED):
+            same_grid = tracker.cell == scene.cell
+            tracker.track(index, self._own if same_grid else scene.levels.cells(shot, tracker.cell))
+            if tracker.view is not self._view:
+                self._view = tracker.view
+                self._read_light()
+        elif tracker:
+            tracker.lost = 0
 
     def separate(self, shot: Shot, dtype: np.dtype) -> Layers:
-        """Return the next frame's layers, with the background as ``dtype``."""
-        scene = self._scene
-        cells = scene.levels.cells(shot, scene.cell)
-        light = self._meter.read(cells, self._basis)
-        expected = light.on(self._basis)
-        cells = complete(cells, expected)
-        residual = cells - expected
-        if misfit_is_widespread(residual, self._learnt.deviations) and self._learn_light(cells, expected, light):
-            light = self._meter.read(cells, self._basis)
-            expected = light.on(self._basis)
-            residual = cells - expected
-        self._found = self._learnt.segmenter.objects(cells, expected)
-        frame = shot.pixels if shot.observed is None else self._filled(shot, light, residual)
-        mask = matte(scene, light, frame, cells, residual, self._found, self._learnt.deviations)
-        layers = Layers(frame, scene.render(light, dtype), mask)
+        """Return the layers of the frame that was just located, with the background as ``dtype``."""
+        scene, view, box = self._scene, self._view, self._view.box
+        segmenter, deviations = self._learnt.segmenter.within(box), self._learnt.deviations[box]
+        expected = self._expected()
+        cells = complete(self._cells, expected)
+        if misfit_is_widespread(cells - expected, deviations):
+            change = find_relighting(cells, expected, self._found[box], segmenter)
+            if change is not None:
+                self._learn_light(change)
+                expected = self._expected()
+        self._found[box] = found = segmenter.objects(cells, expected)
+        light = self._meter.light
+        background = view.pixels_in_frame(scene.render(light, dtype, view.pixel_box))
+        mask, frame = np.zeros(background.shape[:2], bool), shot.pixels
+        if shot.observed is not None or found.any():
+            residual = np.stack([view.cells_in_frame(plane) for plane in cells - expected])
+            if shot.observed is not None:
+                guess = background + enlarged(residual * scene.levels.span, scene.cell, frame.shape)
+                frame = np.where(shot.observed[..., None], frame, rounded(guess, frame.dtype))
+            if found.any():
+                own = cells if self._own is self._cells else complete(self._own)
+                found, deviations = view.cells_in_frame(found), view.cells_in_frame(deviations)
+                mask = matte(scene, frame, background, own, residual, found, deviations)
+        if view.warp is not IDENTITY and (unknown := ~view.cells_in_frame(self._learnt.known[box])).any():
+            beyond = to_pixels(unknown.view(np.uint8), scene.cell, frame.shape).view(bool)
+            background[beyond], mask[beyond] = frame[beyond], False
         self._count += 1
         if self._count % UPDATE_EVERY == 0:
-            scene.absorb(frame, light, self._upkeep.rates(cells, expected))
+            rates = self._upkeep.rates(cells, expected, box)
+            if view.warp is not IDENTITY:
+                rates *= ~np.isnan(self._cells[0])
+            scene.absorb(view.shot_in(Shot(frame, None), view.pixel_box).pixels, light, rates, view.pixel_box)
             self._basis[0] = scene.cells(0)
-        return layers
+        return Layers(frame, background, mask)
 
-    def _learn_light(self, cells: Array, expected: Array, light: Light) -> bool:
-        """Put the frame's new light, if that is what it is, in place of the oldest spare pattern."""
-        change = find_relighting(cells, expected, self._found, self._learnt.segmenter)
-        if change is None:
-            return False
+    def _read_light(self) -> None:
+        view = self._view
+        self._cells = view.cells_in_window(self._own)
+        if view.warp is not IDENTITY:
+            self._cells[:, ~self._learnt.known[view.box]] = np.nan
+        self._meter.read(self._cells, self._basis[:, :, *view.box])
+
+    def _expected(self) -> Array:
+        black, span, white = self._scene.levels
+        return np.minimum(self._meter.light.on(self._basis[:, :, *self._view.box]), (white - black) / span)
+
+    def _learn_light(self, change: Array) -> None:
+        """Put a new light in place of the oldest spare pattern."""
+        whole = np.full(self._basis.shape[1:], np.nan, np.float32)
+        whole[:, *self._view.box] = change
         index = next(self._spare_patterns)
-        self._scene.relight(index, light, change)
+        self._scene.relight(index, self._meter.light, fill_holes(whole))
         self._basis[index] = self._scene.cells(index)
-        return True
-
-    def _filled(self, shot: Shot, light: Light, residual: Array) -> Array:
-        assert shot.observed is not None
-        scene, dtype = self._scene, shot.pixels.dtype
-        guess = scene.render(light, np.dtype(np.float32)) + scene.enlarged(residual * scene.levels.span)
-        return np.where(shot.observed[..., None], shot.pixels, rounded(guess, dtype))
+        self._read_light()

@@ -3,7 +3,8 @@
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import probe, weighted_quantile
+from imagery.background.cells.grid import probe
+from imagery.background.cells.statistics import weighted_quantile
 from imagery.background.changes.edges import kept_edges
 from imagery.background.learning.lighting import TRUSTED_MISFIT
 from imagery.background.scene import Light
@@ -19,9 +20,10 @@ class LightMeter:
 
     def __init__(self, usual: Light) -> None:
         self.light, self._usual, self._usual_edges = usual, np.concatenate(usual).astype(float), 0.0
+        self.edges_kept = 1.0  # as a share of the usual
 
-    def read(self, frame: Array, basis: Array) -> Light:
-        """Return the light of a frame in cells on this ``basis``: the last one, if nothing tells of another."""
+    def read(self, frame: Array, basis: Array) -> None:
+        """Fit the ``light`` of a frame in cells on this ``basis``. It stays as it was if all is covered."""
         values, images = probe(frame), probe(basis).astype(float)
         seen = ~np.isnan(values[0])
         if seen.any():
@@ -31,9 +33,9 @@ class LightMeter:
             light, misfit = self._fit(np.nan_to_num(values), images, trust)
             edges = float(np.mean((kept**4 * say)[seen]))
             self._usual_edges = max(edges, _FORGETTING * self._usual_edges)
-            if edges >= _LEAST_EDGES * self._usual_edges or misfit < TRUSTED_MISFIT**2:
+            self.edges_kept = edges / self._usual_edges if self._usual_edges else 1.0
+            if self.edges_kept >= _LEAST_EDGES or misfit < TRUSTED_MISFIT**2:
                 self.light = light
-        return self.light
 
     def _fit(self, values: Array, images: Array, trust: Array) -> tuple[Light, float]:
         """Reweighted Gauss-Newton steps from the last light. Also tell the squared misfit of a calm probe."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from imagery._runtime import Array, Shape
-from imagery.background.cells.grid import blur, edge_energy
+from imagery.background.cells.grid import Box, blur
 from imagery.background.cells.regions import grow, regions_with
-from imagery.background.changes.ghosts import ghostliness
+from imagery.background.changes.ghosts import ghostliness, salience
 from imagery.background.changes.segmentation import Segmenter
 
 UPDATE_EVERY = 8  # frames; rates and times below count updates
@@ -30,28 +30,26 @@ class Upkeep:
 
     def __init__(self, segmenter: Segmenter, shape: Shape) -> None:
         self._segmenter = segmenter
-        self._changed_for, self._ghost_for, self._healing_for = np.zeros((3, *shape), np.int32)
+        self._ages = np.zeros((3, *shape), np.int32)
         self._stirred = np.ones(shape, bool)
-        self._last_residual: Array | None = None
+        self._last_residual = np.full((len(segmenter.precision), *shape), np.nan, np.float32)
 
-    def rates(self, frame: Array, background: Array) -> Array:
-        """The fraction of its residual that each cell of the plate should take in now."""
-        residual = frame - background
-        changed = self._segmenter.changes(frame, background)
-        motion = residual - (residual if self._last_residual is None else self._last_residual)
-        moving = self._segmenter.lengths(motion) > _PLAIN_MOTION
-        self._stirred = changed & (self._stirred | moving)
+    def rates(self, frame: Array, background: Array, box: Box) -> Array:
+        """The fraction of its residual that each cell in this ``box`` of the plate should take in now."""
+        segmenter, residual = self._segmenter.within(box), frame - background
+        changed_for, ghost_for, healing_for = self._ages[:, *box]
+        changed = segmenter.changes(frame, background)
+        moving = segmenter.lengths(np.nan_to_num(residual - self._last_residual[:, *box])) > _PLAIN_MOTION
+        self._stirred[box] = stirred = changed & (self._stirred[box] | moving)
         ghosts = changed
         if 0 < changed.mean() < _UPHEAVAL_SHARE:
-            ghosts = changed & (ghostliness(changed, edge_energy(frame), edge_energy(background)) > _GHOSTLY)
-        ghosts = ghosts & ~regions_with(ghosts, moving, _MOST_MOTION)
-        self._changed_for = (self._changed_for + 1) * changed
-        self._ghost_for = (self._ghost_for + 1) * ghosts
-        due = (self._ghost_for >= _GHOST_PATIENCE) | (self._changed_for >= _OBJECT_PATIENCE)
-        crept = changed & ~regions_with(changed, self._stirred, _LEAST_STIRRED)
-        self._healing_for[grow(due | crept, 3)] = _HEALING_TIME
-        self._healing_for = np.maximum(self._healing_for - 1, 0) * ~grow(moving, 3)
-        rates = np.where(self._healing_for > 0, _HEALING_RATE, _DRIFT_RATE * ~grow(changed, 4))
-        rates = blur(rates, 0.7)
-        self._last_residual = residual * (1 - rates)
+            ghosts = changed & (ghostliness(changed, salience(frame), salience(background)) > _GHOSTLY)
+        changed_for[:] = (changed_for + 1) * changed
+        ghost_for[:] = (ghost_for + 1) * (ghosts & ~regions_with(ghosts, moving, _MOST_MOTION))
+        due = (ghost_for >= _GHOST_PATIENCE) | (changed_for >= _OBJECT_PATIENCE)
+        crept = changed & ~regions_with(changed, stirred, _LEAST_STIRRED)
+        healing_for[grow(due | crept, 3)] = _HEALING_TIME
+        healing_for[:] = np.maximum(healing_for - 1, 0) * ~grow(moving, 3)
+        rates = blur(np.where(healing_for > 0, _HEALING_RATE, _DRIFT_RATE * ~grow(changed, 4)), 0.7)
+        self._last_residual[:, *box] = residual * (1 - rates)
         return rates

@@ -1,0 +1,1 @@
+"""Follow a camera that moves."""

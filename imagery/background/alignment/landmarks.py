@@ -1,0 +1,139 @@
+"""Find where a frame lies in a picture of the scene, by the corners that both show.
+
+Corners are spread evenly, and each is matched alone. So objects only take away the corners that they cover,
+and the warp is that of the widest area which moves as one.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from imagery._runtime import Array
+from imagery.background.alignment.warps import fit_warp, moved, rough_warp, shift, warped, within
+from imagery.background.cells.grid import blur, fill_holes
+
+LANDMARKS = 200  # to a frame; more place it more exactly, in more time
+_WINDOW = 13  # cells around a corner; wider matches fainter ground, and is spoilt by more objects
+_FLAT = 0.008  # lower finds corners on smoother ground, and in noise
+_FADED = 4
+_CORNER_BONUS = 0.8
+_SLOPE_NOISE = 400
+_LEAST_CORNERNESS = 6
+_MOST_MISMATCH = 0.65  # of a window's contrast; higher matches more blur, and more by chance
+_FEWEST, _LEAST_SHARE = 7, 0.08  # of the corners in view, that have to agree
+_GOOD_SHARE = 0.25  # with fewer, an object may have been followed, so other starts are tried
+GRAY = 128
+
+
+def relief(planes: Array) -> Array:
+    """The brightness of (C, h, w) cells as bytes, with the same contrast everywhere and in any light."""
+    brightness = fill_holes(planes.mean(axis=0, keepdims=True))[0]
+    return _evened(blur(brightness, 0.7) - cv2.blur(brightness, (17, 17)), _FLAT)
+
+
+def _evened(detail: Array, faint: float) -> Array:
+    contrast = np.sqrt(np.abs(cv2.blur(detail * detail, (17, 17))) + faint**2)
+    return cv2.convertScaleAbs(np.maximum(detail / contrast, -GRAY / 45), alpha=45, beta=GRAY)
+
+
+class Match(NamedTuple):
+    """A ``warp`` from the frame. Of the landmarks in view, a ``share`` agrees, and ``strays`` go elsewhere.
+
+    ``travel`` is how far the agreeing ones usually lie from their guessed places.
+    """
+
+    warp: Array
+    share: float
+    strays: float
+    travel: float
+
+
+class Landmarks:
+    """The corners and edges of a `relief`, or of the mean of several: ``count`` to an ``area`` of cells.
+
+    A mean is faint where the frames differ, and it is NaN where none of them reaches.
+    """
+
+    def __init__(self, picture: Array, count: int, area: int) -> None:
+        self.known = ~np.isnan(picture)
+        picture = np.where(self.known, picture, GRAY).astype(np.float32)
+        across, down = (cv2.Sobel(picture, cv2.CV_32F, x, 1 - x, scale=1 / 8) for x in (1, 0))
+        xx, xy, yy = (cv2.blur(a * b, (9, 9)) for a, b in ((across, across), (across, down), (down, down)))
+        strength = (xx + yy) / 2 - _CORNER_BONUS * np.hypot((xx - yy) / 2, xy)
+        strength *= cv2.erode(self.known.view(np.uint8), np.ones((9, 9), np.uint8), borderValue=(0,))
+        self._points = _strongest_of_tiles(strength, max(round(math.sqrt(area / count)), 5))
+        at = tuple(self._points.T[::-1].astype(int))
+        self._slopes = np.stack([xx[at], xy[at], xy[at], yy[at]], axis=1).reshape(-1, 2, 2)
+        self._picture = _evened(picture - GRAY, _FADED)
+        self._contrasts = cv2.blur(np.abs(self._picture - np.float32(GRAY)), (_WINDOW, _WINDOW))[at]
+
+    def find(self, frame: Array, guess: Array) -> Match | None:
+        """Match the relief of a frame, starting from a ``guess``, and failing that from any place and angle."""
+        return self.improve(frame, self.follow(frame, guess))
+
+    def improve(self, frame: Array, match: Match | None) -> Match | None:
+        """Match once more if the guess was far off, and search afresh if the ``match`` is weak."""
+        if match and match.travel > _WINDOW / 2:
+            match = self.follow(frame, match.warp) or match
+        if match and match.share > _GOOD_SHARE:
+            return match
+        start = self._search(frame)
+        other = None if start is None else self.follow(frame, start)
+        return other if other and not (match and match.share >= other.share) else match
+
+    def follow(self, frame: Array, guess: Array, levels: int = 2) -> Match | None:
+        """Improve a ``guess`` by Lucas and Kanade's method. Each of its ``levels`` doubles the reach."""
+        in_view = within(moved(self._points, np.linalg.inv(guess)), frame.shape, 3)
+        if (count := np.count_nonzero(in_view)) < _FEWEST:
+            return None
+        corners = self._points[in_view]
+        corner = np.maximum(corners.min(axis=0) - _WINDOW, 0)
+        (left, top), (right, bottom) = corner.astype(int), corners.max(axis=0).astype(int) + _WINDOW
+        ours = self._picture[top:bottom, left:right]
+        theirs = warped(frame, shift(-left, -top) @ guess, ours.shape, cv2.INTER_LINEAR)
+        found, tracked, errors = cv2.calcOpticalFlowPyrLK(
+            ours, theirs, corners - corner, None, winSize=(_WINDOW, _WINDOW), maxLevel=levels, criteria=(3, 8, 0.02)
+        )  # fmt: skip
+        mismatch = errors[:, 0] / self._contrasts[in_view]
+        alike = (tracked[:, 0] > 0) & (mismatch < _MOST_MISMATCH)
+        if (matched := np.count_nonzero(alike)) < max(_FEWEST, _LEAST_SHARE * count):
+            return None
+        sources, targets = (found + corner)[alike], corners[alike]
+        certainties = self._slopes[in_view][alike] / (_SLOPE_NOISE * (mismatch[alike, None, None] ** 2 + 0.01))
+        correction, agreeing = fit_warp(sources, targets, certainties, rough_warp(sources, targets, 1.0)[0])
+        if (agreed := np.count_nonzero(agreeing)) < max(_FEWEST, _LEAST_SHARE * count):
+            return None
+        travel = np.median(np.linalg.norm(moved(sources, correction) - sources, axis=1)[agreeing])
+        return Match(correction @ guess, agreed / count, 1 - agreed / matched, float(travel))
+
+    def _search(self, frame: Array) -> Array | None:
+        (ours, our_looks), (theirs, their_looks) = self._keypoints, _keypoints(frame)
+        if min(len(ours), len(theirs)) < _FEWEST:
+            return None
+        pairs = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(their_looks, our_looks)
+        sources, targets = theirs[[p.queryIdx for p in pairs]], ours[[p.trainIdx for p in pairs]]
+        warp, agreed = rough_warp(sources, targets, 4.0)
+        return warp if agreed >= _FEWEST else None
+
+    @cached_property
+    def _keypoints(self) -> tuple[Array, Array]:
+        return _keypoints(self._picture)
+
+
+def _keypoints(picture: Array) -> tuple[Array, Array]:
+    """Places that can be told apart at any angle, and their looks."""
+    finder = cv2.ORB.create(max(picture.size // 150, 300), nlevels=3, edgeThreshold=11, patchSize=21)
+    points, looks = finder.detectAndCompute(picture, None) if min(picture.shape) > 24 else ((), None)
+    return np.array([point.pt for point in points], np.float32), looks
+
+
+def _strongest_of_tiles(strength: Array, side: int) -> Array:
+    rows, columns = (-(-length // side) for length in strength.shape)
+    padded = np.pad(strength, [(0, -length % side) for length in strength.shape])
+    tiles = padded.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
+    down, across = np.divmod(tiles.argmax(axis=2), side)
+    corners = np.dstack([across + side * np.arange(columns), down + side * np.arange(rows)[:, None]])
+    return corners[tiles.max(axis=2) > _LEAST_CORNERNESS].astype(np.float32)

@@ -1,0 +1,95 @@
+"""Between a frame and the part of the scene that it shows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from imagery._runtime import Array, Shape
+from imagery.background.alignment.warps import IDENTITY, bounds, covered, in_units, shift, warped
+from imagery.background.cells.grid import Box, complete
+from imagery.background.cells.levels import rounded
+from imagery.background.frames import Shot
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The grid on which the scene is held: its ``shape`` and its ``cell`` in pixels, for frames of ``frame_shape``."""
+
+    shape: Shape
+    frame_shape: Shape
+    cell: int
+
+    def cells(self, shape: Shape) -> Shape:
+        """How many cells hold so many pixels."""
+        return tuple(-(-side // self.cell) for side in shape[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A frame whose pixels ``warp`` takes to those of the ``canvas``. Its *window* is the cells around it."""
+
+    canvas: Canvas
+    warp: Array
+
+    @cached_property
+    def box(self) -> Box:
+        """The window's cells."""
+        cell, limits = self.canvas.cell, np.array(self.canvas.cells(self.canvas.shape))
+        low, high = (corner[::-1] for corner in bounds([self.warp], self.canvas.frame_shape))
+        low = np.clip(low // cell, 0, limits - 1)
+        rows, columns = map(slice, low.tolist(), np.clip(-(-high // cell), low + 1, limits).tolist())
+        return rows, columns
+
+    @cached_property
+    def pixel_box(self) -> Box:
+        """The window's pixels."""
+        cell = self.canvas.cell
+        rows, columns = (
+            slice(cell * part.start, min(cell * part.stop, side))
+            for part, side in zip(self.box, self.canvas.shape, strict=False)
+        )
+        return rows, columns
+
+    def cells_in_window(self, planes: Array) -> Array:
+        """A frame's (C, h, w) cells in the window, with NaN where it shows nothing."""
+        if self._is_aligned:
+            return planes
+        warp, shape = in_units(self._to(self.pixel_box), self.canvas.cell), _shape(self.box)
+        window = np.stack([warped(plane, warp, shape) for plane in complete(planes)])
+        window[:, ~covered(~np.isnan(planes[0]), warp, shape)] = np.nan
+        return window
+
+    def cells_in_frame(self, plane: Array) -> Array:
+        """A plane of the window's cells as the frame's."""
+        if self._is_aligned:
+            return plane
+        warp = np.linalg.inv(in_units(self._to(self.pixel_box), self.canvas.cell))
+        shape = self.canvas.cells(self.canvas.frame_shape)
+        return covered(plane, warp, shape) if plane.dtype == bool else warped(plane, warp, shape, cv2.INTER_LINEAR)
+
+    def shot_in(self, shot: Shot, box: Box) -> Shot:
+        """A frame's pixels in a ``box`` of the canvas's. Its border is repeated into what it does not cover."""
+        warp, shape = self._to(box), _shape(box)
+        if shot.observed is None:
+            return Shot(warped(shot.pixels, warp, shape), None)
+        share = warped(shot.observed.astype(np.float32), warp, shape, cv2.INTER_LINEAR)
+        sums = warped(shot.pixels.astype(np.float32), warp, shape, cv2.INTER_LINEAR)
+        pixels = rounded(sums / np.maximum(share, 0.01)[..., None], shot.pixels.dtype)
+        return Shot(pixels, share > 0.3)
+
+    def pixels_in_frame(self, image: Array) -> Array:
+        """An (H, W, C) image of the window as the frame sees it."""
+        return warped(image, np.linalg.inv(self._to(self.pixel_box)), self.canvas.frame_shape)
+
+    @cached_property
+    def _is_aligned(self) -> bool:
+        return self.canvas.shape == self.canvas.frame_shape and np.array_equal(self.warp, IDENTITY)
+
+    def _to(self, box: Box) -> Array:
+        return shift(-box[1].start, -box[0].start) @ self.warp
+
+
+def _shape(box: Box) -> Shape:
+    return tuple(part.stop - part.start for part in box)

@@ -1,0 +1,55 @@
+"""Tell scenery that stirs from objects that pass, before anything is known of the objects.
+
+Water and leaves never look the same twice, and they stretch far. A crowd leaves gaps in which the background
+looks as it always does. A compact spot that never does is an object that lingers.
+"""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from imagery._runtime import Array
+from imagery.background.cells.grid import blur
+from imagery.background.cells.statistics import quantile
+from imagery.background.changes.noise import CALM, CALM_CHI_SQUARED
+
+_SWAY = 3.0  # cells; leaves may take the colours of the plate this far around
+_MOST_UNREST = 4  # a cell strays at most this many times the unrest of its place
+_EXTENT = 0.3  # of the frame's side; lower accepts a smaller bush, and a slower object
+_SPOT = 2  # times the variance around it; lower removes fainter ghosts, and what flickers
+_RESTLESS = 0.018  # the root of the unrest at which a place is half restless
+
+
+class Stirring(NamedTuple):
+    """Each cell's rough ``variance``; how ``restless`` it is, from 0 to 1; and ``ghosts`` on bare ground."""
+
+    variance: Array
+    restless: Array
+    ghosts: Array
+
+
+def find_stirring(squares: Array, plate: Array, unrest: Array, noise: float) -> Stirring:
+    """Judge by the (T, h, w) ``squares`` of the residuals from the ``plate``, and the montage's ``unrest``.
+
+    A cell has the noise that its calmer frames show, and may take the colours around it, as when leaves sway.
+    """
+    most = _MOST_UNREST * unrest
+    calm = np.minimum(blur(np.nan_to_num(quantile(squares, CALM)) / CALM_CHI_SQUARED, 1.5), most)
+    sway = np.square(blur(np.sqrt(np.square(plate - blur(plate, _SWAY)).mean(axis=0)), _SWAY))
+    variance = calm + np.minimum(2 * sway, most)
+    usual = _extended(variance)
+    # Unrest is plain to see by its share of the brightness, which may be more than the contrast.
+    visible = np.square(_RESTLESS * max(plate.mean(), 1)) + 4 * noise**2
+    excess = np.square(blur(np.minimum(_extended(unrest), 4 * usual), 3.0) / visible)
+    ghosts = (calm > _SPOT * usual) & (_extended(sway) < usual)
+    return Stirring(np.minimum(variance, 2 * usual), excess / (1 + excess), ghosts)
+
+
+def _extended(plane: Array) -> Array:
+    """Take off the peaks that stretch far neither across nor down."""
+    length = 2 * round(_EXTENT * math.sqrt(plane.size) / 2) + 1
+    bar = np.ones((3, length), np.uint8)
+    across, down = (cv2.morphologyEx(plane, cv2.MORPH_OPEN, b, borderType=cv2.BORDER_REFLECT) for b in (bar, bar.T))
+    return np.maximum(across, down)

@@ -1,0 +1,51 @@
+"""Place each frame on the canvas. It is matched to the scene itself, so errors do not add up."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from imagery._runtime import Array
+from imagery.background.alignment.landmarks import relief
+from imagery.background.alignment.placing import AT_REST
+from imagery.background.alignment.staging import Camera
+from imagery.background.alignment.view import Canvas, View
+from imagery.background.alignment.warps import IDENTITY, covered, in_units, travel
+
+_SEARCH_EVERY = 8  # frames, while the scene stays lost
+
+
+class Tracker:
+    """``view`` is the latest frame's. ``lost`` counts the frames in a row that were not found in the scene."""
+
+    def __init__(self, camera: Camera, canvas: Canvas) -> None:
+        self.cell, self.lost = camera.cell, 0
+        self._marks, self._known, self._sampled = camera.marks, camera.warps, list(camera.warps)
+        self._warp = next(iter(camera.warps.values()), IDENTITY)
+        self.view = View(canvas, in_units(self._warp, 1 / self.cell))
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the camera is a still one, and where it should be."""
+        return not self._known and self._warp is IDENTITY
+
+    def track(self, index: int, cells: Array) -> None:
+        """Find the frame of this ``index``, given in cells of ``cell`` pixels."""
+        warp = self._known.get(index)
+        if warp is None:
+            frame, guess = relief(cells), self._warp
+            match = self._marks.follow(frame, guess)
+            if not match and self._sampled:
+                guess = self._known[self._sampled[min(bisect_left(self._sampled, index), len(self._sampled) - 1)]]
+            if self.lost % _SEARCH_EVERY == 0:
+                match = self._marks.improve(frame, match or self._marks.follow(frame, guess))
+            warp = match.warp if match else None
+        self.lost = self.lost + 1 if warp is None else 0
+        if warp is not None:
+            at_rest = not self._known and travel(warp, cells.shape[1:]) < 2 * AT_REST
+            self._warp = IDENTITY if at_rest else warp
+            self.view = View(self.view.canvas, IDENTITY if at_rest else in_units(warp, 1 / self.cell))
+
+    def off_canvas(self) -> float:
+        """The share of the latest frame that the sample did not see."""
+        shape = tuple(-(-side // self.cell) for side in self.view.canvas.frame_shape)
+        return 1 - float(covered(self._marks.known, np.linalg.inv(self._warp), shape).mean())

@@ -47,7 +47,9 @@ class AdaptiveSeparation:
                         del learnt
                         follower.locate(index, shot)
             elif tracker and tracker.lost == _PATIENCE and not tracker.at_rest:
-                message = f"the camera cannot be followed around frame {index}, so the masks there are doubtful"
+                message = (
+                    f"the camera cannot be followed around frame {index}, so the masks there are doubtful"
+                )
                 warnings.warn(message, ImageryWarning, stacklevel=2)
             yield follower.separate(shot, dtype)
 
@@ -58,5 +60,10 @@ class AdaptiveSeparation:
 
 def _still(learnt: Learnt) -> Array:
     """The scene in its usual light, with what no frame shows inpainted."""
-    still, unknown = learnt.scene.render(learnt.usual, np.dtype(np.float32), learnt.framing), learnt.unknown[learnt.framing]
+    still = learnt.scene.render(learnt.usual, np.dtype(np.float32), learnt.framing)
+    unknown = learnt.unknown[learnt.framing]
+    if unknown.any() and not unknown.all():
+        from imagery.restoration.interface import inpaint
+
+        still = inpaint(still, unknown).image
     return still

@@ -12,7 +12,7 @@ from imagery.errors import ImageryError
 
 SAMPLE_FRAMES = 64  # more see through denser traffic; comparing them takes quadratic time
 _SAMPLE_BYTES = 600e6  # more gives large frames a fuller sample
-_BURST_FRAMES, _BURST_BYTES = 30, 1.1e9  # so many frames are taken even if they need this much
+BURST_FRAMES, _BURST_BYTES = 30, 1.1e9  # so many frames are taken even if they need this much
 _FEWEST_SAMPLE_FRAMES = 12  # taken whatever they need
 _OPENING_FRAMES = 1000  # of a stream; more learn better, and delay the first result
 
@@ -162,7 +162,7 @@ class Footage:
 
 def sample_room(frame_bytes: int) -> int:
     """How many frames of this size may be held."""
-    burst = min(_BURST_FRAMES, int(_BURST_BYTES / frame_bytes))
+    burst = min(BURST_FRAMES, int(_BURST_BYTES / frame_bytes))
     return max(int(_SAMPLE_BYTES / frame_bytes), burst, _FEWEST_SAMPLE_FRAMES)
 
 

@@ -49,7 +49,9 @@ class Scene:
         """Add to pattern ``index``, at its share in ``light``, the background's fractions ``change``."""
         background = self.render(light, np.dtype(np.float32))
         background -= self.levels.black
-        background *= enlarged(change / np.maximum(light.gains, DARK)[:, None, None], self.cell, background.shape)
+        background *= enlarged(
+            change / np.maximum(light.gains, DARK)[:, None, None], self.cell, background.shape
+        )
         self.basis[index] *= light.shares[index - 1]
         self.basis[index] += background
 

@@ -102,7 +102,9 @@ class Landmarks:
         if (matched := np.count_nonzero(alike)) < max(_FEWEST, _LEAST_SHARE * count):
             return None
         sources, targets = (found + corner)[alike], corners[alike]
-        certainties = self._slopes[in_view][alike] / (_SLOPE_NOISE * (mismatch[alike, None, None] ** 2 + 0.01))
+        certainties = self._slopes[in_view][alike] / (
+            _SLOPE_NOISE * (mismatch[alike, None, None] ** 2 + 0.01)
+        )
         correction, agreeing = fit_warp(sources, targets, certainties, rough_warp(sources, targets, 1.0)[0])
         if (agreed := np.count_nonzero(agreeing)) < max(_FEWEST, _LEAST_SHARE * count):
             return None

@@ -98,7 +98,9 @@ def _is_one_scene(reliefs: Array) -> bool:
 def _apart(frames: Array) -> Array:
     """For every two frames, whether most of their coarse layout differs, exposure aside."""
     size = max(frames.shape[2:]) // 12 + 1
-    layouts = each(lambda frame: fill_holes(coarser(frame[:, ::2, ::2], size // 2 + 1).copy()).mean(axis=0), frames)
+    layouts = each(
+        lambda frame: fill_holes(coarser(frame[:, ::2, ::2], size // 2 + 1).copy()).mean(axis=0), frames
+    )
     logs = np.log(np.abs(layouts.reshape(len(frames), -1)) + _SHADE)
     ratios = logs[:, None] - logs
     return np.median(np.abs(ratios - np.median(ratios, axis=2, keepdims=True)), axis=2) > _APART

@@ -67,7 +67,11 @@ class View:
             return plane
         warp = np.linalg.inv(in_units(self._to(self.pixel_box), self.canvas.cell))
         shape = self.canvas.cells(self.canvas.frame_shape)
-        return covered(plane, warp, shape) if plane.dtype == bool else warped(plane, warp, shape, cv2.INTER_LINEAR)
+        return (
+            covered(plane, warp, shape)
+            if plane.dtype == bool
+            else warped(plane, warp, shape, cv2.INTER_LINEAR)
+        )
 
     def shot_in(self, shot: Shot, box: Box) -> Shot:
         """A frame's pixels in a ``box`` of the canvas's. Its border is repeated into what it does not cover."""

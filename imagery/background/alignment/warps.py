@@ -61,7 +61,9 @@ def centred(warps: dict[int, Array], shape: Shape) -> tuple[dict[int, Array], Sh
     middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
     home = np.linalg.inv(list(warps.values())[np.square(corners - middle).sum(axis=(1, 2)).argmin()])
     low, high = bounds((home @ warp for warp in warps.values()), shape)
-    return {key: shift(*-low) @ home @ warp for key, warp in warps.items()}, tuple((high - low)[::-1].tolist())
+    return {key: shift(*-low) @ home @ warp for key, warp in warps.items()}, tuple(
+        (high - low)[::-1].tolist()
+    )
 
 
 def warped(image: Array, warp: Array, shape: Shape, interpolation: int = cv2.INTER_CUBIC) -> Array:
@@ -69,8 +71,12 @@ def warped(image: Array, warp: Array, shape: Shape, interpolation: int = cv2.INT
     if image.shape[:2] == shape[:2] and np.array_equal(warp, IDENTITY):
         return image
     if image.shape[2:] > (4,):
-        return np.dstack([warped(part, warp, shape, interpolation) for part in np.dsplit(image, image.shape[2])])
-    result = cv2.warpPerspective(image, warp, shape[1::-1], flags=interpolation, borderMode=cv2.BORDER_REPLICATE)
+        return np.dstack(
+            [warped(part, warp, shape, interpolation) for part in np.dsplit(image, image.shape[2])]
+        )
+    result = cv2.warpPerspective(
+        image, warp, shape[1::-1], flags=interpolation, borderMode=cv2.BORDER_REPLICATE
+    )
     return result.reshape(*shape[:2], *image.shape[2:])
 
 

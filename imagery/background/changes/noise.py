@@ -16,6 +16,7 @@ _LEAST_BRIGHTNESS = 0.035  # lower finds fainter objects in clean video, and fli
 _LEAST_COLOUR = 0.02  # the same, and a codec's colour blotches
 _SMOOTHED_NOISE = 0.015  # lower finds fainter objects in noise, and blurs their outline
 _GRAIN = 1.1  # times what one frame shows, which misses noise that a codec has smoothed
+_PLAY, _SMEAR = 0.15, 0.15
 _POOL = 5.0  # cells over which restless places share their noise
 # Steps between samples are judged by this quantile, at which χ² with one degree has this value.
 CALM, CALM_CHI_SQUARED = 0.3, 0.148
@@ -33,6 +34,12 @@ def calm_noise(frames: Array) -> float:
 def smoothing_for(sigma: float) -> float:
     """The width of the Gaussian that brings white noise down to where faint objects show."""
     return float(np.clip(sigma / (2 * np.sqrt(np.pi) * _SMOOTHED_NOISE), 0.5, 1.3))
+
+
+def play_covariance(plate: Array) -> Array:
+    """What a frame may differ from the (C, h, w) ``plate`` by when it is slightly out of place, or blurred."""
+    slopes = [_PLAY * np.gradient(plate, axis=axis) for axis in (1, 2) if plate.shape[axis] > 1]
+    return blur(sum(way * way[:, None] for way in (*slopes, _SMEAR * (plate - blur(plate, 2.0)))), 0.7)
 
 
 def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array, restless: Array) -> Array:

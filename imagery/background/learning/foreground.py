@@ -1,22 +1,28 @@
 """Find the objects in the sample, and the noise of what they leave clear."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, complete, each, fill_holes
+from imagery.background.cells.grid import blur, complete, each
 from imagery.background.cells.regions import grow
 from imagery.background.changes import noise
 from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
-from imagery.background.learning.montage import find_plate
-from imagery.background.learning.unrest import find_stirring
+from imagery.background.frames import BURST_FRAMES
+from imagery.background.learning.montage import piece_together
+from imagery.background.learning.unrest import find_stirring, without_ghosts
 
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
 _MOST_KEENNESS = 3.0  # higher keeps fainter objects out of the plate, and leaves it fewer cells
 _LEAST_COLOURFULNESS = 0.003  # in a grayer scene, shadows cannot be told from dark objects
+_FEW_FRAMES = 12  # of a still camera; so few are taken for photographs
+_FEATHER = 0.15  # of a frame's side
+_MISMATCH, _LEAST_MISMATCH = 5, 0.004
 _RESTLESS_VIEWS = 0.3  # water needs this share of the frames to average to its colour
 
 
@@ -33,9 +39,9 @@ class Foreground(NamedTuple):
     deviations: Array
 
 
-def find_foreground(frames: Array, sigma: float, sensitivity: float) -> Foreground:
+def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool) -> Foreground:
     """Tell objects from the plate in levelled ``frames`` of cells, whose gaps it fills."""
-    (plate, unrest), seen = find_plate(frames, sigma), ~np.isnan(frames[:, 0])
+    (picture, plate, unrest), seen = piece_together(frames, sigma), ~np.isnan(frames[:, 0])
     smoothing, keenness = noise.smoothing_for(sigma), min(max(sensitivity, 1.0), _MOST_KEENNESS)
 
     def squares(frame: Array) -> Array:
@@ -43,35 +49,75 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float) -> Foregrou
         frame[:] = complete(frame, plate)
         return np.where(unseen, np.nan, np.square(blur(frame - plate, smoothing)).mean(axis=0))
 
-    variance, restless, ghosts = find_stirring(each(squares, frames), plate, unrest, sigma)
-    plate = fill_holes(np.where(grow(ghosts, 2), np.nan, plate))
-    covariance = rough = np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
+    variance, restless, _ = stirring = find_stirring(each(squares, frames), plate, unrest, sigma)
+    plate, play = (
+        without_ghosts(plate, stirring, frames),
+        noise.play_covariance(blur(plate, smoothing)) * moves,
+    )
+    rough = np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
+    covariance = rough + play
+    say = _says(frames, seen, picture, sigma, moves)
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for stride in (2 if len(frames) > 16 else 1, 1):
-        some, segmenter = frames[::stride], Segmenter(noise.precision(covariance, keenness), smoothing, restless)
+        some, segmenter = (
+            frames[::stride],
+            Segmenter(noise.precision(covariance, keenness), smoothing, restless),
+        )
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed) & seen[::stride]
-        plate = _mean(some, clear, plate)
+        plate = _mean(some, clear, say[::stride], plate)
         residuals = (blur(frame - plate, smoothing) for frame in some)
-        covariance = noise.measure_covariance(residuals, clear, rough, restless)
+        covariance = noise.measure_covariance(residuals, clear, rough, restless) + play
     coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
     depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
     precision = noise.precision(covariance, keenness)
 
-    def weight(time: int) -> Array:
-        """It fades towards objects and borders, so that no seam shows."""
-        own = noise.closeness(frames[time] - plate, precision) + clear[time] * blur(clear[time], 2.0) ** 4
-        return own * seen[time]
+    def weigh(time: int) -> Array:
+        """A frame's say fades towards its objects, so that no seam shows."""
+        own = (
+            noise.closeness(frames[time] - plate, precision)
+            + clear[time] * blur(clear[time] | ~seen[time], 2) ** 4
+        )
+        return own * say[time]
 
     views = seen.sum(axis=0)
     hidden = (seen & ~changed).sum(axis=0) < np.maximum(_RESTLESS_VIEWS * restless * views, 1)
     segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)
     deviations = np.sqrt(np.trace(covariance) / len(covariance))
-    return Foreground(clear, each(weight, range(len(frames))), hidden & (views > 0), segmenter, deviations)
+    return Foreground(clear, each(weigh, range(len(frames))), hidden & (views > 0), segmenter, deviations)
 
 
-def _mean(frames: Array, clear: Array, plate: Array) -> Array:
-    total = plate / 4
-    for frame, counts in zip(frames, clear, strict=True):
-        total += frame * counts
-    return total / (clear.sum(axis=0, dtype=np.float32) + 0.25)
+def _says(frames: Array, seen: Array, picture: Array, sigma: float, moves: bool) -> Array:
+    """What each cell counts for if it is clear.
+
+    Frames that move fade out towards their borders. A few photographs do not average waves or parallax away,
+    but only blur them, so there a cell counts as far as it has the detail of the montage's ``picture``.
+    """
+    is_burst = len(frames) <= (BURST_FRAMES if moves else _FEW_FRAMES)
+    if not (is_burst or moves):
+        return seen
+
+    def say(time: int) -> Array:
+        share = seen[time].astype(np.float32)
+        if moves:
+            inside = cv2.distanceTransform(np.pad(grow(seen[time], 1), 1).view(np.uint8), cv2.DIST_C, 3)[
+                1:-1, 1:-1
+            ]
+            share *= np.square(np.minimum(inside / (_FEATHER * math.sqrt(seen[time].sum() + 1)), 1))
+        if is_burst:
+            change = frames[time] - picture
+            mismatch = blur(np.square(change - blur(change, 2.0)).mean(axis=0), 3.0)
+            share *= 1 / (1 + (mismatch / (_MISMATCH * sigma**2 + _LEAST_MISMATCH**2)) ** 2) + 1e-3
+        return share
+
+    return each(say, range(len(frames)))
+
+
+def _mean(frames: Array, clear: Array, says: Array, plate: Array) -> Array:
+    """The weighted mean of the clear cells, which leans towards the ``plate`` where they are few."""
+    weight = says.max(axis=0) / np.float32(4) + np.float32(1e-9)
+    total = weight * plate
+    for frame, counts, say in zip(frames, clear, says, strict=True):
+        total += frame * (counts * say)
+        weight += counts * say
+    return total / weight

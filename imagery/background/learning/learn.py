@@ -50,7 +50,7 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     courses, widespread, _ = lighting.find_courses(probes, uncovered & seen, sigma, **solving)
     lighting.level(frames, courses[:, widespread], uncovered)
     progress(0.2)
-    found = find_foreground(frames, sigma, sensitivity)
+    found = find_foreground(frames, sigma, sensitivity, stage.moves)
     del frames
     progress(0.8)
     courses, _, report = lighting.find_courses(probes, found.clear, sigma, **solving)

@@ -10,68 +10,62 @@ view of one frame, so as to gather the most credit for the faintest seams:
 """
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery._runtime.compiled import kernel
 from imagery.background.cells.grid import cell_size, coarser, each, fill_holes, to_pixels
 from imagery.background.cells.statistics import quantile
 from imagery.background.changes.ghosts import ghostliness, salience
 from imagery.background.changes.support import find_support
+from imagery.background.learning.recurrence import ALIKE, credit_views
 
 _PLACES = 12_000  # more keep smaller objects apart, in more time
-_POW = 2
-_GEO = 0.7
-_OPEN = 0
-_ENOUGH, _CW, _SINGLE, _NZ = 8, 0.5, 0.02, 0.3
-_SOON = 0.1
-_ALIKE = 0.008  # higher tolerates flicker, and matches like objects
 _DIFFERENT = 0.05  # lower gives fainter objects an outline, and noise
 _OUTLINE_CREDIT = 5.0  # higher removes what rests for longer, on a less certain outline
-_OPENING_CREDIT = 0.4  # higher trusts the opening frames more, and what stood in them
-_SEAM_COST, _PLAIN_SEAM = 2.5, 0.15  # the most that a step of a seam costs, and the difference at which it does
+_SEAM_COST, _PLAIN_SEAM = (
+    2.5,
+    0.15,
+)  # the most that a step of a seam costs, and the difference at which it does
 _ROUNDS, _STEPS = 2, 60  # through the frames, and of each move; more undo larger mistakes
 _NEAREST = 0.04  # share of the views that has to be clear, or objects are taken for unrest
 _WINDOW = 7  # places; larger tells leaves from objects more surely, and needs wider gaps in a crowd
 _SHOWING = 3.0  # times the unrest; higher averages more views, and fainter objects with them
 
 
-def find_plate(frames: Array, noise: float) -> tuple[Array, Array]:
-    """The plate of levelled (T, C, h, w) ``frames``, and each cell's unrest.
+class Montage(NamedTuple):
+    """The pieced ``picture``, the ``plate`` that is the median of the views like it, and each cell's ``unrest``.
 
-    The unrest is the squared distance that even the views nearest to the plate keep. It is the noise where
-    the scene is steady, however crowded, and more on water and leaves.
+    The unrest is the squared distance that even the views nearest to the picture keep. It is the noise where the
+    scene is steady, however crowded, and more on water and leaves.
     """
-    size, shape = cell_size(frames.shape[2:], _PLACES), frames.shape[2:]
-    views = each(lambda frame: coarser(frame, size), frames)
-    alike = np.float32(_ALIKE**2 + 2 * (noise / size) ** 2)
-    montage, sources = _fuse(views, _credits(views, 2 * (noise / size) ** 2), _DIFFERENT + 2 * noise / size)
+
+    picture: Array
+    plate: Array
+    unrest: Array
+
+
+def piece_together(frames: Array, noise: float) -> Montage:
+    """The montage of levelled (T, C, h, w) ``frames``, whose cells have this much ``noise``."""
+    shape = frames.shape[2:]
+    size = cell_size((np.isfinite(frames[len(frames) // 2, 0]).sum() + shape[0] * shape[1], 1), 2 * _PLACES)
+    views, chance = each(lambda frame: coarser(frame, size), frames), 2 * (noise / size) ** 2
+    montage, sources = _fuse(views, credit_views(views, chance), _DIFFERENT + 2 * noise / size)
     distances = each(lambda view: np.square(view - montage).mean(axis=0), views)
-    others = np.where(sources == np.arange(len(views))[:, None, None], np.nan, distances)
-    unrest = _unrest(others)
-    limit = _SHOWING * unrest + alike
-    hidden = each(lambda distance: ~(_local_mean(distance, 3) <= limit), distances)
-    hidden = hidden.repeat(size, axis=1).repeat(size, axis=2)[:, : shape[0], : shape[1]]
-    plate = np.stack([quantile(np.where(hidden, np.nan, planes)) for planes in frames.swapaxes(0, 1)])
-    return fill_holes(plate), to_pixels(unrest, size, shape)
+    unrest = _unrest(np.where(sources == np.arange(len(views))[:, None, None], np.nan, distances))
+    limit = _SHOWING * unrest + ALIKE**2 + chance
 
+    def in_cells(places: Array) -> Array:
+        return places.repeat(size, axis=-2).repeat(size, axis=-1)[..., : shape[0], : shape[1]]
 
-def _credits(views: Array, noise: float) -> Array:
-    """The logarithm of how often each view recurs, and more for those of the opening."""
-    unlike_any = 100 * np.arange(1, len(views) + 1, dtype=np.float32)[:, None, None, None]
-    apart = np.where(np.isnan(views), unlike_any, views)
-    alike = _ALIKE**2 + _NZ * noise
-    times = np.arange(len(views))
-    gaps = np.abs(times - times[:, None])
-    # What moves slowly looks the same in the next frame as well, which proves little.
-    counts = _recurrences(apart, np.minimum(gaps / (_SOON * len(views)), 1), alike, noise)
-    credits = np.log(counts / (1 + counts / _ENOUGH) + _SINGLE) * _CW
-    if len(views) > 16:
-        opening = (gaps > 0) & (times < max(len(views) // 16, 3))
-        credits += _OPENING_CREDIT * _recurrences(apart, opening / opening.sum(axis=1)[:, None], 4 * alike, noise)
-    return credits
+    hidden = in_cells(each(lambda distance: ~(_local_mean(distance, 3) <= limit), distances))
+    plate = fill_holes(
+        np.stack([quantile(np.where(hidden, np.nan, planes)) for planes in frames.swapaxes(0, 1)])
+    )
+    picture = np.take_along_axis(frames, in_cells(sources)[None, None], 0)[0]
+    return Montage(np.where(np.isnan(picture), plate, picture), plate, to_pixels(unrest, size, shape))
 
 
 def _fuse(views: Array, credits: Array, different: float) -> tuple[Array, Array]:
@@ -97,16 +91,16 @@ def _better(view: Array, montage: Array, gain: Array, different: float) -> Array
     difference = np.sqrt(np.square(view - montage).mean(axis=0))
     changed = cv2.medianBlur((difference > different).view(np.uint8), 3).view(bool)
     gain = gain + _OUTLINE_CREDIT * ghostliness(changed, salience(view), salience(montage))
-    seams = np.minimum(cv2.blur(difference, (2, 2), anchor=(0, 0)) / _PLAIN_SEAM, 1) ** _POW
+    seams = np.minimum(cv2.blur(difference, (2, 2), anchor=(0, 0)) / _PLAIN_SEAM, 1) ** 2
     return find_support(gain, _SEAM_COST * seams, _STEPS) > 0.5
 
 
 def _unrest(distances: Array) -> Array:
     """The fewer the frames, the wider a place can be that only one of them shows. So narrower ones are calm."""
-    nearest = quantile(each(lambda distance: _local_mean(distance**_GEO, _WINDOW), distances), _NEAREST)
-    nearest = nearest ** (1 / _GEO) * (1 + 1.4 * (1 - _GEO))
-    nearest = fill_holes(nearest[None])[0]
-    side = 2 * round(math.sqrt(nearest.size) * max(1 / len(distances), _OPEN / 2)) + 1
+    # A power below 1 gives specks less say. The factor makes up for what that takes from plain noise.
+    typical = each(lambda distance: _local_mean(distance**0.7, _WINDOW), distances)
+    nearest = fill_holes(1.4 * quantile(typical, _NEAREST)[None] ** (1 / 0.7))[0]
+    side = 2 * round(math.sqrt(nearest.size) / len(distances)) + 1
     return np.minimum(nearest, 2 * cv2.morphologyEx(nearest, cv2.MORPH_OPEN, np.ones((side, side), np.uint8)))
 
 
@@ -117,33 +111,3 @@ def _local_mean(plane: Array, side: int) -> Array:
         return cv2.blur(plane, (side, side))
     total, share = (cv2.blur(values, (side, side)) for values in (np.nan_to_num(plane), np.float32(known)))
     return total / np.where(known, share, np.nan)
-
-
-@kernel
-def _recurrences(views: Array, weights: Array, alike: float, noise: float) -> Array:
-    """For each view, a soft count of the other frames whose 3×3 places around it look the same."""
-    count, channels, height, width = views.shape
-    counts = np.zeros((count, height, width), np.float32)
-    squares, tall = np.zeros((height + 2, width), np.float32), np.zeros(width + 2, np.float32)
-    scale, floor = np.float32(9 * channels * alike), np.float32(9 * channels * noise)
-    for one in range(count):
-        for other in range(one):
-            to_us, to_them = np.float32(weights[one, other]), np.float32(weights[other, one])
-            if not (to_us or to_them):
-                continue
-            squares[:] = 0
-            for channel in range(channels):
-                for y in range(height):
-                    row, first, second = squares[y + 1], views[one, channel, y], views[other, channel, y]
-                    for x in range(width):
-                        row[x] += (first[x] - second[x]) ** 2
-            for y in range(height):
-                above, row, below = squares[y], squares[y + 1], squares[y + 2]
-                for x in range(width):
-                    tall[x + 1] = above[x] + row[x] + below[x]
-                ours, theirs = counts[one, y], counts[other, y]
-                for x in range(width):
-                    likeness = scale / (scale + max(tall[x] + tall[x + 1] + tall[x + 2] - floor, np.float32(0)))
-                    ours[x] += to_us * likeness
-                    theirs[x] += to_them * likeness
-    return counts

@@ -11,7 +11,8 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur
+from imagery.background.cells.grid import blur, each, fill_holes
+from imagery.background.cells.regions import grow, regions_with
 from imagery.background.cells.statistics import quantile
 from imagery.background.changes.noise import CALM, CALM_CHI_SQUARED
 
@@ -19,15 +20,16 @@ _SWAY = 3.0  # cells; leaves may take the colours of the plate this far around
 _MOST_UNREST = 4  # a cell strays at most this many times the unrest of its place
 _EXTENT = 0.3  # of the frame's side; lower accepts a smaller bush, and a slower object
 _SPOT = 2  # times the variance around it; lower removes fainter ghosts, and what flickers
+_K, _C, _SHOWN = 1, 0.25, 0.4
 _RESTLESS = 0.018  # the root of the unrest at which a place is half restless
 
 
 class Stirring(NamedTuple):
-    """Each cell's rough ``variance``; how ``restless`` it is, from 0 to 1; and ``ghosts`` on bare ground."""
+    """Each cell's rough ``variance``; how ``restless`` it is, from 0 to 1; and busy ``spots`` on bare ground."""
 
     variance: Array
     restless: Array
-    ghosts: Array
+    spots: Array
 
 
 def find_stirring(squares: Array, plate: Array, unrest: Array, noise: float) -> Stirring:
@@ -43,13 +45,28 @@ def find_stirring(squares: Array, plate: Array, unrest: Array, noise: float) -> 
     # Unrest is plain to see by its share of the brightness, which may be more than the contrast.
     visible = np.square(_RESTLESS * max(plate.mean(), 1)) + 4 * noise**2
     excess = np.square(blur(np.minimum(_extended(unrest), 4 * usual), 3.0) / visible)
-    ghosts = (calm > _SPOT * usual) & (_extended(sway) < usual)
-    return Stirring(np.minimum(variance, 2 * usual), excess / (1 + excess), ghosts)
+    spots = (variance > _SPOT * usual) & (_extended(sway) < usual)
+    return Stirring(np.minimum(variance, 2 * usual), excess / (1 + excess), spots)
+
+
+def without_ghosts(plate: Array, stirring: Stirring, frames: Array) -> Array:
+    """Smooth a spot over if frames show the bare ground in its place. Otherwise it only trembles."""
+    ghosts = grow(stirring.spots, 2)
+    bare = fill_holes(np.where(ghosts, np.nan, plate))
+    distances = each(lambda frame: blur(np.square(frame - bare).mean(axis=0), 1.0)[ghosts], frames)
+    contrast, shown = np.zeros((2, *ghosts.shape), np.float32)
+    contrast[ghosts] = np.square(plate - bare).mean(axis=0)[ghosts]
+    shown[ghosts] = (
+        distances.min(axis=0) < np.minimum(_K * stirring.variance, _C * blur(contrast, 1.0))[ghosts]
+    )
+    return np.where(regions_with(ghosts, contrast * (shown - _SHOWN), 0), bare, plate)
 
 
 def _extended(plane: Array) -> Array:
     """Take off the peaks that stretch far neither across nor down."""
     length = 2 * round(_EXTENT * math.sqrt(plane.size) / 2) + 1
     bar = np.ones((3, length), np.uint8)
-    across, down = (cv2.morphologyEx(plane, cv2.MORPH_OPEN, b, borderType=cv2.BORDER_REFLECT) for b in (bar, bar.T))
+    across, down = (
+        cv2.morphologyEx(plane, cv2.MORPH_OPEN, b, borderType=cv2.BORDER_REFLECT) for b in (bar, bar.T)
+    )
     return np.maximum(across, down)

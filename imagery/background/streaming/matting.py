@@ -21,7 +21,13 @@ _FAINT = 0.05  # objects of less contrast leave their outline to the cells, as p
 
 
 def matte(
-    scene: Scene, frame: Array, background: Array, cells: Array, residual: Array, found: Array, deviations: Array
+    scene: Scene,
+    frame: Array,
+    background: Array,
+    cells: Array,
+    residual: Array,
+    found: Array,
+    deviations: Array,
 ) -> Array:
     """The mask of ``frame``, from its ``cells``, their ``residual`` and noise, and the objects ``found``."""
     core = ~grow(~found, _RIM) + np.float32(_RIM_WEIGHT) * found
@@ -32,7 +38,17 @@ def matte(
     belief = np.where(found, np.maximum(belief, 0.6), np.minimum(belief, 0.4))
     mask = np.ascontiguousarray(to_pixels(cv2.convertScaleAbs(belief, alpha=255), scene.cell, frame.shape))
     pictures = rows_of(frame), rows_of(background)
-    run_bands(_decide, len(mask), *pictures, nearby, span * deviations, scene.cell, _FAINT * span, mask, work=mask.size)
+    run_bands(
+        _decide,
+        len(mask),
+        *pictures,
+        nearby,
+        span * deviations,
+        scene.cell,
+        _FAINT * span,
+        mask,
+        work=mask.size,
+    )
     # A pixel follows its neighbours if it has fewer than three on its side, which spares corners.
     return without_holes(cv2.boxFilter(mask, -1, (3, 3), normalize=False) + 2 * mask > 5)
 

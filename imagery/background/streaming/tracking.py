@@ -35,7 +35,9 @@ class Tracker:
             frame, guess = relief(cells), self._warp
             match = self._marks.follow(frame, guess)
             if not match and self._sampled:
-                guess = self._known[self._sampled[min(bisect_left(self._sampled, index), len(self._sampled) - 1)]]
+                guess = self._known[
+                    self._sampled[min(bisect_left(self._sampled, index), len(self._sampled) - 1)]
+                ]
             if self.lost % _SEARCH_EVERY == 0:
                 match = self._marks.improve(frame, match or self._marks.follow(frame, guess))
             warp = match.warp if match else None

@@ -1,17 +1,16 @@
 """The default model: learn a scene from a sample, follow it, and learn the next where the camera leaves it."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from imagery._runtime import Array, Progress, part
-from imagery.background.alignment.staging import draw
+from imagery.background.alignment.scenes import longest_scene, scene_from
+from imagery.background.learning.doubts import warn
 from imagery.background.frames import Footage, Layers
 from imagery.background.learning.learn import Learnt, learn
 from imagery.background.streaming.following import Follower
-from imagery.errors import ImageryWarning
 
 _READING_SHARE = 0.3  # of learning's time; it only paces the progress
 _MOST_OFF_CANVAS = 0.05  # of a frame; more learn anew less often, and miss what enters there
@@ -25,37 +24,41 @@ class AdaptiveSeparation:
         self, footage: Footage, sensitivity: float, camera: str, progress: Progress, **solving: Any
     ) -> None:
         self._footage, self._sensitivity, self._camera, self._solving = footage, sensitivity, camera, solving
-        learnt = self._learn(0, progress)
+        stage = longest_scene(footage, camera, part(progress, 0, _READING_SHARE))
+        learnt = learn(stage, sensitivity, part(progress, _READING_SHARE, 1), **solving)
+        del stage
+        warn(learnt.doubts)
         self.still, self.report = _still(learnt), learnt.report
-        self._first = [learnt]
+        self._opening = [] if learnt.reach.span.start else [learnt]  # `layers` takes it away
 
     def layers(self, dtype: np.dtype) -> Iterator[Layers]:
-        """Yield each frame's layers, with the background as ``dtype``. This can be done once."""
-        footage, stop = self._footage, self._first[0].stop
-        follower = Follower(self._first.pop())
-        for index, shot in enumerate(footage):
+        """Yield each frame's layers, with the background as ``dtype``."""
+        follower = Follower(self._opening.pop() if self._opening else self._learn(0))
+        for index, shot in enumerate(self._footage):
             follower.locate(index, shot)
-            tracker = follower.tracker
-            if tracker and index >= stop:
-                lost = tracker.lost >= (1 if footage.length else _PATIENCE)
-                if lost or tracker.off_canvas() > _MOST_OFF_CANVAS:
-                    shot = shot.copy()
-                    if footage.goes_on_after(index):
-                        del follower, tracker
-                        learnt = self._learn(index, part(None, 0, 1))
-                        follower, stop = Follower(learnt), learnt.stop
-                        del learnt
-                        follower.locate(index, shot)
-            elif tracker and tracker.lost == _PATIENCE and not tracker.at_rest:
-                message = (
-                    f"the camera cannot be followed around frame {index}, so the masks there are doubtful"
-                )
-                warnings.warn(message, ImageryWarning, stacklevel=2)
+            if self._has_left(follower, index):
+                shot, reach = shot.copy(), follower.reach
+                if self._footage.goes_on_after(index):
+                    del follower
+                    follower = Follower(self._learn(index, None if reach.cut else 2 * len(reach.span)))
+                    follower.locate(index, shot)
             yield follower.separate(shot, dtype)
 
-    def _learn(self, start: int, progress: Progress) -> Learnt:
-        stage = draw(self._footage, self._camera, start, part(progress, 0, _READING_SHARE))
-        return learn(stage, self._sensitivity, part(progress, _READING_SHARE, 1), **self._solving)
+    def _has_left(self, follower: Follower, index: int) -> bool:
+        """Whether this frame needs a new scene. Within the span that was learnt, a lost camera only gets a warning."""
+        tracker = follower.tracker
+        if not tracker:
+            return False
+        if index >= follower.reach.span.stop:
+            patience = 1 if self._footage.length else _PATIENCE
+            return tracker.lost >= patience or tracker.off_canvas() > _MOST_OFF_CANVAS
+        if tracker.lost == _PATIENCE and not tracker.at_rest:
+            warn(["the camera cannot be followed all the way, so some masks are doubtful"])
+        return False
+
+    def _learn(self, start: int, most: int | None = None) -> Learnt:
+        stage = scene_from(self._footage, self._camera, start, most)
+        return learn(stage, self._sensitivity, part(None, 0, 1), **self._solving)
 
 
 def _still(learnt: Learnt) -> Array:

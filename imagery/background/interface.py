@@ -24,7 +24,10 @@ class SeparatedFrame:
 
 @dataclass(frozen=True, eq=False)
 class SeparatedVideo:
-    """The layers of `SeparatedFrame`, time first, and ``still``: the empty scene in its usual light."""
+    """The layers of `SeparatedFrame`, time first, and ``still``: the empty scene in its usual light.
+
+    The still has the size of a frame, or more if the camera pans.
+    """
 
     background: Array
     foreground: Array
@@ -76,7 +79,7 @@ def extract_background(
     max_iter: int | None = None,
     progress: Progress | None = None,
 ) -> SeparatedVideo:
-    """Split the video of a still camera into background, foreground and masks.
+    """Split a video, or a burst of photographs, into background, foreground and masks.
 
     Both models rest on ``min ‖A‖* + weight·‖E‖₁`` subject to ``‖P_Ω(C − A − E)‖ ≤ δ``, HTY (8.2).
 
@@ -90,6 +93,9 @@ def extract_background(
     model
         ``"adaptive"`` learns the background from a sample whose objects are taken out of Ω, and follows the
         light from frame to frame. ``"rpca"`` is the plain model, solved on all frames at once.
+    camera
+        ``"auto"`` aligns the frames if the camera moves, ``"still"`` never does, and ``"moving"`` does whenever it
+        can. The plain model aligns only for ``"moving"``. Layers stay in each frame's own coordinates.
     sensitivity
         Divides the thresholds: 2 finds fainter objects, 0.5 only plainer ones.
     sigma

@@ -18,10 +18,10 @@ from imagery.background.cells.grid import blur, fill_holes
 LANDMARKS = 200  # to a frame; more place it more exactly, in more time
 _WINDOW = 13  # cells around a corner; wider matches fainter ground, and is spoilt by more objects
 _FLAT = 0.008  # lower finds corners on smoother ground, and in noise
-_FADED = 4
-_CORNER_BONUS = 0.8
-_SLOPE_NOISE = 400
-_LEAST_CORNERNESS = 6
+_FADED = 4  # the same for a mean of reliefs, in its own steps
+_CORNER_BONUS = 0.8  # 1 takes corners only, and 0 edges as gladly
+_LEAST_STRENGTH = 6  # lower takes fainter landmarks, and what passing objects leave in a mean
+_SLOPE_NOISE = 400  # turns a landmark's mismatch over its slopes into the variance of its place
 _MOST_MISMATCH = 0.65  # of a window's contrast; higher matches more blur, and more by chance
 _FEWEST, _LEAST_SHARE = 7, 0.08  # of the corners in view, that have to agree
 _GOOD_SHARE = 0.25  # with fewer, an object may have been followed, so other starts are tried
@@ -138,4 +138,4 @@ def _strongest_of_tiles(strength: Array, side: int) -> Array:
     tiles = padded.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
     down, across = np.divmod(tiles.argmax(axis=2), side)
     corners = np.dstack([across + side * np.arange(columns), down + side * np.arange(rows)[:, None]])
-    return corners[tiles.max(axis=2) > _LEAST_CORNERNESS].astype(np.float32)
+    return corners[tiles.max(axis=2) > _LEAST_STRENGTH].astype(np.float32)

@@ -29,7 +29,7 @@ class Placement(NamedTuple):
     """
 
     warps: dict[int, Array]
-    marks: Landmarks
+    marks: Landmarks | None
     end: int
     cut: bool = False
     strays: float = 0.0

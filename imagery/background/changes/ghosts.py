@@ -9,18 +9,19 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.background.cells.grid import edge_energy
-from imagery.background.cells.regions import disc, label, solid, without_holes
+from imagery.background.cells.regions import disc, label, without_holes
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say
-_B, _E, _T, _H, _S = 3, 7, 2.0, 0.02, 0
+_CALM_SIDE = np.ones((7, 7), np.uint8)  # wider finds calm beside denser texture
+_HOLE_SHARE = 0.02  # of the picture; in smaller holes an object matches its ground by chance
 _CHANCE = 2  # higher gives short outlines less say, since they win by chance
 
 
 def salience(planes: Array) -> Array:
     """How far each cell's edge stands out of the texture on its calmer side."""
     energy = edge_energy(planes)
-    texture = cv2.erode(cv2.blur(energy, (_B, _B)), np.ones((_E, _E), np.uint8))
-    return energy / (_T * texture + _FAINT_EDGE**2)
+    texture = cv2.erode(cv2.blur(energy, (3, 3)), _CALM_SIDE)
+    return energy / (2 * texture + _FAINT_EDGE**2)
 
 
 def ghostliness(changed: Array, picture_edges: Array, background_edges: Array) -> Array:
@@ -28,7 +29,7 @@ def ghostliness(changed: Array, picture_edges: Array, background_edges: Array) -
 
     Edges are given by their `salience`. Each cell of the outline has a vote, and a region gets their mean.
     """
-    changed = solid(changed, _H) if _S else without_holes(changed.copy(), _H)
+    changed = without_holes(changed.copy(), _HOLE_SHARE)
     outline = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_GRADIENT, disc(1)).view(bool)
     count, regions = label(changed | outline)
     ours, theirs, owners = background_edges[outline], picture_edges[outline], regions[outline]

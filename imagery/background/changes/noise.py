@@ -16,7 +16,7 @@ _LEAST_BRIGHTNESS = 0.035  # lower finds fainter objects in clean video, and fli
 _LEAST_COLOUR = 0.02  # the same, and a codec's colour blotches
 _SMOOTHED_NOISE = 0.015  # lower finds fainter objects in noise, and blurs their outline
 _GRAIN = 1.1  # times what one frame shows, which misses noise that a codec has smoothed
-_PLAY, _SMEAR = 0.15, 0.15
+_PLAY, _SMEAR = 0.15, 0.15  # deviations of a moved frame: of its place in cells, and of its sharpness
 _POOL = 5.0  # cells over which restless places share their noise
 # Steps between samples are judged by this quantile, at which χ² with one degree has this value.
 CALM, CALM_CHI_SQUARED = 0.3, 0.148

@@ -1,18 +1,43 @@
-def warn_of_doubts(stage, found):
-    import os
+"""What makes a result doubtful, in words for the user."""
 
-    if os.environ.get("DOUBT"):
-        p = stage.placement
-        k = found.weights.any(0)
-        c = found.clear.sum(0)
-        print(
-            "      restless %.2f hidden %.3f single %.3f clear %.2f dev %.3f"
-            % (
-                found.segmenter.restless[k].mean(),
-                found.hidden[k].mean(),
-                (c[k] < 2).mean(),
-                c.sum() / (found.weights > 0).sum(),
-                found.deviations[k].mean(),
-            ),
-            p and (round(p.strays, 2), p.cut, p.adrift, len(stage.views), stage.stop),
-        )
+import warnings
+from collections.abc import Iterable, Iterator
+
+from imagery.background.alignment.staging import Stage
+from imagery.background.learning.foreground import Foreground
+from imagery.errors import ImageryWarning
+
+_FEWEST_PLACED = 0.75  # of the sample
+_MOST_RESTLESS, _MOST_STRAYS = 0.4, 0.28  # shares of a moving camera's scene, and of its landmarks
+_MOST_UNCONFIRMED = 0.02  # of the scene
+
+
+def warn(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, ImageryWarning, stacklevel=3)
+
+
+def doubts_of_camera(stage: Stage) -> Iterator[str]:
+    """What could not be followed."""
+    placement, (span, beyond, cut, _) = stage.placement, stage.reach
+    if placement.adrift:
+        yield "the camera seems to move in a way that cannot be followed, so the result is doubtful"
+    if beyond or span.start:
+        cause = "there is a cut" if cut or span.start else "the camera goes further than one panorama holds"
+        yield f"{cause}; the still shows frames {span.start} to {span[-1]} only"
+    if 0 < (placed := len(placement.warps)) < _FEWEST_PLACED * placement.end:
+        yield f"the camera was followed in only {placed} of {placement.end} frames tried; the rest are doubtful"
+
+
+def doubts_of_scene(stage: Stage, found: Foreground) -> Iterator[str]:
+    """Parallax, and places that were hardly ever clear."""
+    views = (found.weights > 0).sum(axis=0)
+    compared = views >= min(3, views.max())
+    restless = found.segmenter.restless[compared].mean()
+    unconfirmed = (found.hidden | (found.witnesses < 2))[compared].mean()
+    import os
+    if os.environ.get("DOUBT"): print("      restless %.2f strays %.2f unconf %.3f" % (restless, stage.placement.strays, unconfirmed))
+    if stage.moves and (restless > _MOST_RESTLESS or stage.placement.strays > _MOST_STRAYS):
+        yield "parts of the scene shift as the camera moves (parallax?), so the result is doubtful there"
+    elif unconfirmed > _MOST_UNCONFIRMED and len(found.clear) > 2:
+        yield f"{unconfirmed:.0%} of the scene is hardly ever clear, so the still is a guess there"

@@ -1,10 +1,8 @@
 """Find the objects in the sample, and the noise of what they leave clear."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from imagery._runtime import Array
@@ -13,27 +11,25 @@ from imagery.background.cells.regions import grow
 from imagery.background.changes import noise
 from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
-from imagery.background.frames import BURST_FRAMES
+from imagery.background.learning.blending import weigh_views
 from imagery.background.learning.montage import piece_together
 from imagery.background.learning.unrest import find_stirring, without_ghosts
 
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
 _MOST_KEENNESS = 3.0  # higher keeps fainter objects out of the plate, and leaves it fewer cells
 _LEAST_COLOURFULNESS = 0.003  # in a grayer scene, shadows cannot be told from dark objects
-_FEW_FRAMES = 12  # of a still camera; so few are taken for photographs
-_FEATHER = 0.15  # of a frame's side
-_MISMATCH, _LEAST_MISMATCH = 5, 0.004
 _RESTLESS_VIEWS = 0.3  # water needs this share of the frames to average to its colour
 
 
 class Foreground(NamedTuple):
     """The sample's ``clear`` cells, each cell's say in the background, and how to find objects elsewhere.
 
-    ``hidden`` marks the cells whose background no frame shows.
+    ``witnesses`` counts the frames that show a cell's background, and ``hidden`` marks where they are too few.
     """
 
     clear: Array
     weights: Array
+    witnesses: Array
     hidden: Array
     segmenter: Segmenter
     deviations: Array
@@ -56,7 +52,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
     )
     rough = np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
     covariance = rough + play
-    say = _says(frames, seen, picture, sigma, moves)
+    say = weigh_views(frames, seen, picture, plate, sigma, moves)
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for stride in (2 if len(frames) > 16 else 1, 1):
         some, segmenter = (
@@ -80,37 +76,13 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         )
         return own * say[time]
 
-    views = seen.sum(axis=0)
-    hidden = (seen & ~changed).sum(axis=0) < np.maximum(_RESTLESS_VIEWS * restless * views, 1)
+    views, witnesses = seen.sum(axis=0), (seen & ~changed).sum(axis=0)
+    hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * views, 1)
     segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)
     deviations = np.sqrt(np.trace(covariance) / len(covariance))
-    return Foreground(clear, each(weigh, range(len(frames))), hidden & (views > 0), segmenter, deviations)
-
-
-def _says(frames: Array, seen: Array, picture: Array, sigma: float, moves: bool) -> Array:
-    """What each cell counts for if it is clear.
-
-    Frames that move fade out towards their borders. A few photographs do not average waves or parallax away,
-    but only blur them, so there a cell counts as far as it has the detail of the montage's ``picture``.
-    """
-    is_burst = len(frames) <= (BURST_FRAMES if moves else _FEW_FRAMES)
-    if not (is_burst or moves):
-        return seen
-
-    def say(time: int) -> Array:
-        share = seen[time].astype(np.float32)
-        if moves:
-            inside = cv2.distanceTransform(np.pad(grow(seen[time], 1), 1).view(np.uint8), cv2.DIST_C, 3)[
-                1:-1, 1:-1
-            ]
-            share *= np.square(np.minimum(inside / (_FEATHER * math.sqrt(seen[time].sum() + 1)), 1))
-        if is_burst:
-            change = frames[time] - picture
-            mismatch = blur(np.square(change - blur(change, 2.0)).mean(axis=0), 3.0)
-            share *= 1 / (1 + (mismatch / (_MISMATCH * sigma**2 + _LEAST_MISMATCH**2)) ** 2) + 1e-3
-        return share
-
-    return each(say, range(len(frames)))
+    return Foreground(
+        clear, each(weigh, range(len(frames))), witnesses, hidden & (views > 0), segmenter, deviations
+    )
 
 
 def _mean(frames: Array, clear: Array, says: Array, plate: Array) -> Array:

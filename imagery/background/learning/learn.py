@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imagery._runtime import Array, Progress
-from imagery.background.alignment.staging import Camera, Stage
+from imagery.background.alignment.staging import Camera, Reach, Stage
 from imagery.background.alignment.view import Canvas
 from imagery.background.cells.grid import Box, fill_holes, probe, to_pixels
 from imagery.background.cells.regions import grow
 from imagery.background.changes.noise import calm_noise
 from imagery.background.changes.segmentation import Segmenter
+from imagery.background.learning.doubts import doubts_of_camera, doubts_of_scene
 from imagery.background.learning import lighting
-from imagery.background.learning.doubts import warn_of_doubts
 from imagery.background.learning.foreground import find_foreground
 from imagery.background.learning.regression import regress_on_canvas
 from imagery.background.scene import Light, Scene
@@ -22,7 +22,7 @@ _BASIS_BYTES = 320e6  # more let large frames follow more lamps
 
 
 class Learnt(NamedTuple):
-    """All that streaming and the still need, for the frames before ``stop``.
+    """All that streaming and the still need.
 
     ``usual`` is the still's light, ``framing`` its part of the canvas, and ``unknown`` the pixels that no frame
     shows. Of the cells, ``deviations`` is the noise, and ``known`` tells whether the sample saw them.
@@ -34,11 +34,12 @@ class Learnt(NamedTuple):
     known: Array
     canvas: Canvas
     camera: Camera | None
-    stop: int
+    reach: Reach
     usual: Light
     framing: Box
     unknown: Array
     report: Report
+    doubts: list[str]
 
 
 def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) -> Learnt:
@@ -71,11 +72,11 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
         shadow_brightness=None if depth is None else float(np.exp(depth)),
         camera="moving" if stage.moves else "still",
     )
-    warn_of_doubts(stage, found)
+    doubts = [*doubts_of_camera(stage), *doubts_of_scene(stage, found)]
     known, scene, usual = seen.any(axis=0), Scene(basis, stage.levels, cell), _usual_light(gains, courses)
     return Learnt(
-        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.stop,
-        usual, stage.framing(known), unknown, report,
+        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.reach,
+        usual, stage.framing(known), unknown, report, doubts,
     )  # fmt: skip
 
 

@@ -20,7 +20,7 @@ _SWAY = 3.0  # cells; leaves may take the colours of the plate this far around
 _MOST_UNREST = 4  # a cell strays at most this many times the unrest of its place
 _EXTENT = 0.3  # of the frame's side; lower accepts a smaller bush, and a slower object
 _SPOT = 2  # times the variance around it; lower removes fainter ghosts, and what flickers
-_K, _C, _SHOWN = 1, 0.25, 0.4
+_SHOWN = 0.3  # the share of a spot's contrast that has to give way to the ground in some frame
 _RESTLESS = 0.018  # the root of the unrest at which a place is half restless
 
 
@@ -57,7 +57,7 @@ def without_ghosts(plate: Array, stirring: Stirring, frames: Array) -> Array:
     contrast, shown = np.zeros((2, *ghosts.shape), np.float32)
     contrast[ghosts] = np.square(plate - bare).mean(axis=0)[ghosts]
     shown[ghosts] = (
-        distances.min(axis=0) < np.minimum(_K * stirring.variance, _C * blur(contrast, 1.0))[ghosts]
+        distances.min(axis=0) < np.minimum(1.5 * stirring.variance, blur(contrast, 1.0) / 4)[ghosts]
     )
     return np.where(regions_with(ghosts, contrast * (shown - _SHOWN), 0), bare, plate)
 

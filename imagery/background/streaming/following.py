@@ -42,6 +42,7 @@ class Follower:
         self._count = 0
         self._upkeep = Upkeep(learnt.segmenter, self._found.shape)
         self._view = View(learnt.canvas, IDENTITY)
+        self.reach = learnt.reach
         self.tracker = learnt.camera and Tracker(learnt.camera, learnt.canvas)
 
     def locate(self, index: int, shot: Shot) -> None:

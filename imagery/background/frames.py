@@ -91,6 +91,8 @@ class Footage:
     def __iter__(self) -> Iterator[Shot]:
         if self.length is not None:
             yield from self._read()
+        if not self._opening:
+            self._opening += islice(self._rest, 1)
         while self._opening:
             yield self._opening[0]
             self._opening.pop(0)

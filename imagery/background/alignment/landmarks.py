@@ -70,6 +70,10 @@ class Landmarks:
         self._picture = _evened(picture - GRAY, _FADED)
         self._contrasts = cv2.blur(np.abs(self._picture - np.float32(GRAY)), (_WINDOW, _WINDOW))[at]
 
+    def extent(self) -> Array:
+        """The height and the width over which most landmarks are spread."""
+        return np.ptp(np.quantile(self._points, (0.05, 0.95), axis=0), axis=0)[::-1] if self._points.size else np.zeros(2)
+
     def find(self, frame: Array, guess: Array) -> Match | None:
         """Match the relief of a frame, starting from a ``guess``, and failing that from any place and angle."""
         return self.improve(frame, self.follow(frame, guess))

@@ -17,6 +17,7 @@ _FEW_LANDMARKS, _FEW_FRAMES = 80, 48  # enough to see that nothing moves
 _RIGID = 0.25  # with a greater share of strays, it may be the objects that were followed
 # How many times as well aligned frames have to agree: if they are rigid, and if not.
 _GAINS = (1.03, 1.25)
+_LEAST_EXTENT = 0.5  # of a frame; what is smaller, and alone on bare ground, is an object
 _TREMOR = 1.5  # cells; frames that move less are matched to their plain mean
 _APART, _SHADE = 0.04, 0.2  # a ratio of brightnesses, to each of which this shade is added
 
@@ -68,7 +69,8 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
             rival = _settled(reliefs, _settled(reliefs, rest).mosaic)
             best = max(_settled(reliefs, best.mosaic), rival, key=lambda trial: trial.merit)
     warps = best.mosaic.warps
-    if best.placed >= 0.5 and (
+    wide = max(best.mosaic.marks.extent() / reliefs.shape[1:]) > _LEAST_EXTENT
+    if best.placed >= 0.5 and (wide or moving) and (
         moving or best.mosaic.agreement > _GAINS[best.strays > _RIGID] * _at_rest(reliefs, warps).agreement
     ):
         return Placement(warps, best.mosaic.marks, end, cut, best.strays)

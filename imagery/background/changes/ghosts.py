@@ -8,12 +8,13 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import edge_energy
+from imagery.background.cells.grid import blur, edge_energy
 from imagery.background.cells.regions import disc, label, without_holes
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say
 _CALM_SIDE = np.ones((7, 7), np.uint8)  # wider finds calm beside denser texture
 _HOLE_SHARE = 0.02  # of the picture; in smaller holes an object matches its ground by chance
+_REACH, _FAR_SAY = 4.0, 0.15  # cells within which a vote is near, and what all the others count for
 _CHANCE = 2  # higher gives short outlines less say, since they win by chance
 
 
@@ -28,11 +29,16 @@ def ghostliness(changed: Array, picture_edges: Array, background_edges: Array) -
     """For each region of ``changed``, up to 1 if its outline is in the background, and −1 if in the picture.
 
     Edges are given by their `salience`. Each cell of the outline has a vote, and a region gets their mean.
+    Near votes count for more, which parts an object from a ghost that it touches.
     """
     changed = without_holes(changed.copy(), _HOLE_SHARE)
     outline = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_GRADIENT, disc(1)).view(bool)
     count, regions = label(changed | outline)
     ours, theirs, owners = background_edges[outline], picture_edges[outline], regions[outline]
-    votes = np.bincount(owners, (ours - theirs) / (ours + theirs + 1), count)
+    votes = (ours - theirs) / (ours + theirs + 1)
     lengths, areas = np.bincount(owners, minlength=count), np.bincount(regions.ravel(), minlength=count)
-    return (votes / (lengths + _CHANCE * np.sqrt(areas) + 1)).astype(np.float32).take(regions)
+    certainty = (lengths / (lengths + _CHANCE * np.sqrt(areas) + 1)).astype(np.float32)
+    whole = (np.bincount(owners, votes, count) / np.maximum(lengths, 1)).astype(np.float32).take(regions)
+    cast = np.zeros(changed.shape, np.float32)
+    cast[outline] = votes
+    return certainty.take(regions) * (blur(cast, _REACH) + _FAR_SAY * whole) / (blur(outline, _REACH) + _FAR_SAY)

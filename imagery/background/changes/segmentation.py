@@ -7,7 +7,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.background.cells.grid import Box, blur, edge_energy
-from imagery.background.cells.regions import solid
+from imagery.background.cells.regions import grow, solid
 from imagery.background.changes.noise import distance
 from imagery.background.changes.shadows import without_hard_shadows, without_soft_shade
 from imagery.background.changes.support import find_support
@@ -17,6 +17,7 @@ _OUTLINE_COST = 1.5  # higher removes more specks, and thin limbs
 _COST_ALONG_EDGES = 0.4  # lower follows edges more closely, and those of clutter
 _RESTLESS_COST = 1.5  # more, on water and leaves; higher removes more glints, and small boats
 _RIPPLES = np.ones((5, 5), np.uint8)  # there an object matches the scenery by chance, in gaps up to this size
+_SPECK, _WIDEST_SPECK = 0.8, 8  # times the threshold of a change, and cells
 _CLEAR_EDGE = 0.2  # lower lets fainter edges guide the outline, and noise
 
 
@@ -42,6 +43,12 @@ class Segmenter:
         """The regions that differ from the background, for whatever reason."""
         residual = blur(frame - background, self.smoothing)
         return self._regions(distance(residual, self.precision), residual)
+
+    def specks(self, frame: Array, background: Array) -> Array:
+        """The changes in steady places that are too small to be sure of in one frame, with their rims."""
+        changed = self.lengths(frame - background) * (1 - self.restless) > _SPECK
+        _, regions, sizes, _ = cv2.connectedComponentsWithStats(changed.view(np.uint8))
+        return grow(changed & (sizes[:, 2:4].max(axis=1) <= _WIDEST_SPECK)[regions], 1)
 
     def objects(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background and are neither shade nor shadow."""

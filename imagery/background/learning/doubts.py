@@ -35,8 +35,6 @@ def doubts_of_scene(stage: Stage, found: Foreground) -> Iterator[str]:
     compared = views >= min(3, views.max())
     restless = found.segmenter.restless[compared].mean()
     unconfirmed = (found.hidden | (found.witnesses < 2))[compared].mean()
-    import os
-    if os.environ.get("DOUBT"): print("      restless %.2f strays %.2f unconf %.3f" % (restless, stage.placement.strays, unconfirmed))
     if stage.moves and (restless > _MOST_RESTLESS or stage.placement.strays > _MOST_STRAYS):
         yield "parts of the scene shift as the camera moves (parallax?), so the result is doubtful there"
     elif unconfirmed > _MOST_UNCONFIRMED and len(found.clear) > 2:

@@ -13,7 +13,7 @@ from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
 from imagery.background.learning.blending import weigh_views
 from imagery.background.learning.montage import piece_together
-from imagery.background.learning.unrest import find_stirring, without_ghosts
+from imagery.background.learning.unrest import find_stirring, lasting, without_ghosts
 
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
 _MOST_KEENNESS = 3.0  # higher keeps fainter objects out of the plate, and leaves it fewer cells
@@ -45,7 +45,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         frame[:] = complete(frame, plate)
         return np.where(unseen, np.nan, np.square(blur(frame - plate, smoothing)).mean(axis=0))
 
-    variance, restless, _ = stirring = find_stirring(each(squares, frames), plate, unrest, sigma)
+    variance, restless, *_ = stirring = find_stirring(each(squares, frames), plate, unrest, sigma)
     plate, play = (
         without_ghosts(plate, stirring, frames),
         noise.play_covariance(blur(plate, smoothing)) * moves,
@@ -61,6 +61,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         )
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed) & seen[::stride]
+        clear &= ~lasting(each(partial(segmenter.specks, background=plate), some) & stirring.bare)
         plate = _mean(some, clear, say[::stride], plate)
         residuals = (blur(frame - plate, smoothing) for frame in some)
         covariance = noise.measure_covariance(residuals, clear, rough, restless) + play

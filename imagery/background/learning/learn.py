@@ -35,6 +35,7 @@ class Learnt(NamedTuple):
     canvas: Canvas
     camera: Camera | None
     reach: Reach
+    sampled: list[int]
     usual: Light
     framing: Box
     unknown: Array
@@ -75,7 +76,7 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     doubts = [*doubts_of_camera(stage), *doubts_of_scene(stage, found)]
     known, scene, usual = seen.any(axis=0), Scene(basis, stage.levels, cell), _usual_light(gains, courses)
     return Learnt(
-        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.reach,
+        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.reach, stage.sample.indices,
         usual, stage.framing(known), unknown, report, doubts,
     )  # fmt: skip
 

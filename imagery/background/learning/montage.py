@@ -29,6 +29,7 @@ _SEAM_COST, _PLAIN_SEAM = (
     2.5,
     0.15,
 )  # the most that a step of a seam costs, and the difference at which it does
+_MOST_CHANGED = 0.6  # of the picture; higher removes larger objects that rest, and trusts flat cover
 _ROUNDS, _STEPS = 2, 60  # through the frames, and of each move; more undo larger mistakes
 _NEAREST = 0.04  # share of the views that has to be clear, or objects are taken for unrest
 _WINDOW = 7  # places; larger tells leaves from objects more surely, and needs wider gaps in a crowd
@@ -90,7 +91,9 @@ def _fuse(views: Array, credits: Array, different: float) -> tuple[Array, Array]
 def _better(view: Array, montage: Array, gain: Array, different: float) -> Array:
     difference = np.sqrt(np.square(view - montage).mean(axis=0))
     changed = cv2.medianBlur((difference > different).view(np.uint8), 3).view(bool)
-    gain = gain + _OUTLINE_CREDIT * ghostliness(changed, salience(view), salience(montage))
+    # Where most of the picture differs, it is open which side of an outline is the object.
+    credit = _OUTLINE_CREDIT * max(1 - float(changed.mean()) / _MOST_CHANGED, 0)
+    gain = gain + credit * ghostliness(changed, salience(view), salience(montage))
     seams = np.minimum(cv2.blur(difference, (2, 2), anchor=(0, 0)) / _PLAIN_SEAM, 1) ** 2
     return find_support(gain, _SEAM_COST * seams, _STEPS) > 0.5
 

@@ -21,7 +21,8 @@ _MOST_UNREST = 4  # a cell strays at most this many times the unrest of its plac
 _EXTENT = 0.3  # of the frame's side; lower accepts a smaller bush, and a slower object
 _SPOT = 2  # times the variance around it; lower removes fainter ghosts, and what flickers
 _SHOWN = 0.3  # the share of a spot's contrast that has to give way to the ground in some frame
-_RESTLESS = 0.018  # the root of the unrest at which a place is half restless
+_LASTING = 0.45  # the share of the specks' cells that hold one two frames later
+_RESTLESS = 0.015  # the root of the unrest at which a place is half restless
 
 
 class Stirring(NamedTuple):
@@ -30,6 +31,7 @@ class Stirring(NamedTuple):
     variance: Array
     restless: Array
     spots: Array
+    bare: Array
 
 
 def find_stirring(squares: Array, plate: Array, unrest: Array, noise: float) -> Stirring:
@@ -45,8 +47,8 @@ def find_stirring(squares: Array, plate: Array, unrest: Array, noise: float) -> 
     # Unrest is plain to see by its share of the brightness, which may be more than the contrast.
     visible = np.square(_RESTLESS * max(plate.mean(), 1)) + 4 * noise**2
     excess = np.square(blur(np.minimum(_extended(unrest), 4 * usual), 3.0) / visible)
-    spots = (variance > _SPOT * usual) & (_extended(sway) < usual)
-    return Stirring(np.minimum(variance, 2 * usual), excess / (1 + excess), spots)
+    spots = (variance > _SPOT * usual) & (bare := _extended(sway) < usual)
+    return Stirring(np.minimum(variance, 2 * usual), excess / (1 + excess), spots, bare)
 
 
 def without_ghosts(plate: Array, stirring: Stirring, frames: Array) -> Array:
@@ -62,10 +64,22 @@ def without_ghosts(plate: Array, stirring: Stirring, frames: Array) -> Array:
     return np.where(regions_with(ghosts, contrast * (shown - _SHOWN), 0), bare, plate)
 
 
+def lasting(specks: Array) -> Array:
+    """The (T, h, w) ``specks`` of those parts where they last, as particles do and glints on water do not."""
+    window = (_length(specks[0]),) * 2
+    staying, present = (
+        cv2.blur(masks.sum(axis=0, dtype=np.float32), window) for masks in (specks[2:] & specks[:-2], specks[2:])
+    )
+    return specks & (staying > _LASTING * present)
+
+
+def _length(plane: Array) -> int:
+    return 2 * round(_EXTENT * math.sqrt(plane.size) / 2) + 1
+
+
 def _extended(plane: Array) -> Array:
     """Take off the peaks that stretch far neither across nor down."""
-    length = 2 * round(_EXTENT * math.sqrt(plane.size) / 2) + 1
-    bar = np.ones((3, length), np.uint8)
+    bar = np.ones((3, _length(plane)), np.uint8)
     across, down = (
         cv2.morphologyEx(plane, cv2.MORPH_OPEN, b, borderType=cv2.BORDER_REFLECT) for b in (bar, bar.T)
     )

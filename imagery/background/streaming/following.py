@@ -48,6 +48,7 @@ class Follower:
     def locate(self, index: int, shot: Shot) -> None:
         """Find the place and the light of the next frame."""
         scene, tracker = self._scene, self.tracker
+        self._sampled = index in self._learnt.sampled
         self._own = scene.levels.cells(shot, scene.cell)
         if not tracker or tracker.at_rest:
             self._read_light()
@@ -66,7 +67,7 @@ class Follower:
         segmenter, deviations = self._learnt.segmenter.within(box), self._learnt.deviations[box]
         expected = self._expected()
         cells = complete(self._cells, expected)
-        if misfit_is_widespread(cells - expected, deviations):
+        if not self._sampled and misfit_is_widespread(cells - expected, deviations):
             change = find_relighting(cells, expected, self._found[box], segmenter)
             if change is not None:
                 self._learn_light(change)

@@ -24,7 +24,7 @@ from imagery.io.video.viewing import View
 from imagery.io.video.writing import check_encodable
 
 _GLANCES = 8  # frames from which the levels and the mask's coverage are judged
-_BYTES_PER_PIXEL = 350  # of the default model, with its sample and two encoders
+_BYTES_PER_VALUE = 22  # of a frame, for the default model's scene; its sample, and then the encoders, come on top
 
 
 @dataclass(frozen=True)
@@ -115,13 +115,15 @@ def _frame_files(job: Job) -> Sequence[Path]:
 
 
 def _check_fits(job: Job, clip: Clip, model: str) -> None:
+    from imagery.background.frames import SAMPLE_FRAMES, sample_room
     from imagery.background.plain import BYTES_PER_SAMPLE
 
     shape = clip.first.shape
     for role in VIDEOS:
         if path := job.pending(role):
             check_encodable(path, shape)
-    needed, remedy = _BYTES_PER_PIXEL * shape[0] * shape[1], "pass --scale"
+    sampled = min(len(clip), sample_room(clip.first.nbytes), SAMPLE_FRAMES)
+    needed, remedy = max(sampled, 12) * clip.first.nbytes + _BYTES_PER_VALUE * clip.first.size, "pass --scale"
     if model == "rpca":
         needed = BYTES_PER_SAMPLE * clip.first.size * len(clip)
         remedy = "--model rpca holds every frame, so pass --scale, --every or --end, or use the default model"

@@ -22,6 +22,11 @@ class Levels(NamedTuple):
     span: float
     white: float = np.inf
 
+    @property
+    def ceiling(self) -> float:
+        """The analysis's value for white."""
+        return (self.white - self.black) / self.span
+
     def cells(self, shot: Shot, cell: int) -> Array:
         """A frame as the analysis sees it."""
         planes = to_cells(shot.pixels, cell, shot.observed)

@@ -22,6 +22,11 @@ def grow(mask: Array, radius: int) -> Array:
     return cv2.dilate(mask.view(np.uint8), disc(radius)).view(bool)
 
 
+def rim(mask: Array) -> Array:
+    """The cells on both sides of a mask's outline."""
+    return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_GRADIENT, disc(1)).view(bool)
+
+
 def label(mask: Array) -> tuple[int, Array]:
     """Number the connected regions of a mask from 1; the count includes the 0 of what lies between."""
     return cv2.connectedComponents(mask.view(np.uint8))

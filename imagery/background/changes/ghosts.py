@@ -9,7 +9,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.background.cells.grid import blur, edge_energy
-from imagery.background.cells.regions import disc, label, without_holes
+from imagery.background.cells.regions import label, rim, without_holes
 
 _FAINT_EDGE = 0.1  # the Sobel response below which an edge has little say
 _CALM_SIDE = np.ones((7, 7), np.uint8)  # wider finds calm beside denser texture
@@ -32,7 +32,7 @@ def ghostliness(changed: Array, picture_edges: Array, background_edges: Array) -
     Near votes count for more, which parts an object from a ghost that it touches.
     """
     changed = without_holes(changed.copy(), _HOLE_SHARE)
-    outline = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_GRADIENT, disc(1)).view(bool)
+    outline = rim(changed)
     count, regions = label(changed | outline)
     ours, theirs, owners = background_edges[outline], picture_edges[outline], regions[outline]
     votes = (ours - theirs) / (ours + theirs + 1)

@@ -13,6 +13,8 @@ from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
 from imagery.background.learning.blending import weigh_views
 from imagery.background.learning.montage import piece_together
+from imagery.background.frames import BURST_FRAMES
+from imagery.background.learning.remnants import find_remnants
 from imagery.background.learning.unrest import find_stirring, lasting, without_ghosts
 
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
@@ -79,6 +81,8 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
 
     views, witnesses = seen.sum(axis=0), (seen & ~changed).sum(axis=0)
     hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * views, 1)
+    if len(frames) <= BURST_FRAMES:
+        hidden |= find_remnants(frames, plate, changed & seen, witnesses)
     segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)
     deviations = np.sqrt(np.trace(covariance) / len(covariance))
     return Foreground(

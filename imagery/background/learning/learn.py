@@ -14,11 +14,12 @@ from imagery.background.changes.segmentation import Segmenter
 from imagery.background.learning.doubts import doubts_of_camera, doubts_of_scene
 from imagery.background.learning import lighting
 from imagery.background.learning.foreground import find_foreground
+from imagery.background.learning.highlights import restore_highlights
 from imagery.background.learning.regression import regress_on_canvas
 from imagery.background.scene import Light, Scene
 from imagery.solvers.report import Report
 
-_BASIS_BYTES = 320e6  # more let large frames follow more lamps
+_BASIS_BYTES = 300e6  # more let large frames follow more lamps
 
 
 class Learnt(NamedTuple):
@@ -48,6 +49,7 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     frames, cell = stage.take_frames(), stage.canvas.cell
     seen, (gains, uncovered) = ~np.isnan(frames[:, 0]), lighting.find_gains(frames)
     frames /= gains[..., None, None]
+    raised = restore_highlights(frames, stage.levels.ceiling / gains)
     sigma, probes = calm_noise(frames), probe(frames).copy()
     courses, widespread, _ = lighting.find_courses(probes, uncovered & seen, sigma, **solving)
     lighting.level(frames, courses[:, widespread], uncovered)
@@ -58,7 +60,9 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     courses, _, report = lighting.find_courses(probes, found.clear, sigma, **solving)
     image_bytes = 4 * gains.shape[1] * np.prod(stage.canvas.shape)
     courses = courses[:, : max(int(_BASIS_BYTES / image_bytes) - 1, 0)]
-    basis = regress_on_canvas(stage, gains, courses, found.weights)
+    found.weights[raised] *= 1e-3  # the pixels themselves are still clipped
+    sampled, basis = stage.sample.indices, regress_on_canvas(stage, gains, courses, found.weights)
+    del stage.sample
     hidden = to_pixels(grow(found.hidden, 2).view(np.uint8), cell, stage.canvas.shape).view(bool)
     unknown = hidden | np.isnan(basis[0, ..., 0])
     for image in basis if unknown.any() and not unknown.all() else ():
@@ -76,7 +80,7 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     doubts = [*doubts_of_camera(stage), *doubts_of_scene(stage, found)]
     known, scene, usual = seen.any(axis=0), Scene(basis, stage.levels, cell), _usual_light(gains, courses)
     return Learnt(
-        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.reach, stage.sample.indices,
+        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.reach, sampled,
         usual, stage.framing(known), unknown, report, doubts,
     )  # fmt: skip
 

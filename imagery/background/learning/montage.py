@@ -62,10 +62,9 @@ def piece_together(frames: Array, noise: float) -> Montage:
         return places.repeat(size, axis=-2).repeat(size, axis=-1)[..., : shape[0], : shape[1]]
 
     hidden = in_cells(each(lambda distance: ~(_local_mean(distance, 3) <= limit), distances))
-    plate = fill_holes(
-        np.stack([quantile(np.where(hidden, np.nan, planes)) for planes in frames.swapaxes(0, 1)])
-    )
+    median = np.stack([quantile(np.where(hidden, np.nan, planes)) for planes in frames.swapaxes(0, 1)])
     picture = np.take_along_axis(frames, in_cells(sources)[None, None], 0)[0]
+    plate = fill_holes(np.where(np.isnan(median), picture, median))
     return Montage(np.where(np.isnan(picture), plate, picture), plate, to_pixels(unrest, size, shape))
 
 

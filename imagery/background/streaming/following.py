@@ -105,8 +105,7 @@ class Follower:
         self._meter.read(self._cells, self._basis[:, :, *view.box])
 
     def _expected(self) -> Array:
-        black, span, white = self._scene.levels
-        return np.minimum(self._meter.light.on(self._basis[:, :, *self._view.box]), (white - black) / span)
+        return np.minimum(self._meter.light.on(self._basis[:, :, *self._view.box]), self._scene.levels.ceiling)
 
     def _learn_light(self, change: Array) -> None:
         """Put a new light in place of the oldest spare pattern."""

@@ -21,16 +21,18 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Every fast-math flag except those that assume finite numbers: the driver has to see a NaN.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "afn", "nsz"},
 }
+_LEAN_VERSIONS = ("0.68.",)  # of numba: those with which the tests pass on our own pipeline
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^(?:from|import) (imagery[\w.]*)(?: import (\([^)]*|.*))?", re.M)
 
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, without the GIL, and cache it on disk where that is possible."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(pipeline_class=_pipeline(), **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # a read-only install without a home has no place for the cache
         compiled._cache = KernelCache(function, _digest(function.__code__.co_filename))
     return cast(F, compiled)
@@ -41,10 +43,18 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def _pipeline() -> Any:
+    if not numba.__version__.startswith(_LEAN_VERSIONS):
+        return numba.core.compiler.Compiler
+    from imagery._runtime.lean.pipeline import LeanCompiler
+
+    return LeanCompiler
+
+
 @cache
 def _digest(path: str) -> str:
     """A hash of a module's source and of all the modules of ours that it imports, however indirectly."""
-    paths = [path]
+    paths = [path, str(Path(__file__).with_name("lean") / "pipeline.py")]
     for each in paths:  # it grows on the way
         paths += [imported for imported in _read(each)[1] if imported not in paths]
     return hashlib.sha256(b"".join(_read(each)[0] for each in paths)).hexdigest()

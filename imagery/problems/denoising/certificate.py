@@ -24,16 +24,13 @@ def _row_operators(x: Array, multiplier: Array, c: int, i: int, out: Array) -> N
     _, height, width = x.shape
     row, below = x[c, i], x[c, min(i + 1, height - 1)]
     above, down, across = multiplier[0, c, i - 1], multiplier[0, c, i], multiplier[1, c, i]
-    # These two run across the ends of the row, so that no loop has an odd length.
-    start = (c * height + i) * width
-    beside, left = x.reshape(-1)[start + 1 :], multiplier.reshape(-1)[x.size + start - 1 :]
     for j in range(width):
         out[0, j] = below[j] - row[j]
-    for j in range(min(width, beside.size)):
-        out[1, j] = beside[j] - row[j]
-    out[1, width - 1] = 0
-    for j in range(width):
-        out[2, j] = above[j] - down[j] + left[j] - across[j]
+    for j in range(width - 1):
+        out[1, j] = row[j + 1] - row[j]
+    for j in range(width - 1):
+        out[2, j + 1] = above[j + 1] - down[j + 1] + across[j] - across[j + 1]
+    out[1, width - 1], out[2, 0] = 0, above[0] - down[0] - across[0]
 
 
 @kernel
@@ -48,7 +45,7 @@ def _gap_sums(
     directions: int,
 ) -> tuple[float, float, float]:
     planes, _, width = x.shape
-    half_softness, low, high = numbers
+    half_softness, low, high = numbers[0], numbers[1], numbers[2]
     zero, one = x.dtype.type(0), x.dtype.type(1)
     rows, squares = np.zeros((3, width), x.dtype), np.zeros((directions, width), x.dtype)
     variation = misfit = dual = 0.0
@@ -66,7 +63,8 @@ def _gap_sums(
                 seen = one if known is None else x.dtype.type(known[i, j])
                 row_misfit += seen * half_softness * error * error
                 row_dual -= seen * q * (f + half_softness * q) + (one - seen) * max(q * low, q * high)
-        for total in squares:
+        for direction in range(directions):
+            total = squares[direction]
             for j in range(width):
                 row_variation += math.sqrt(total[j])
                 total[j] = 0
@@ -103,11 +101,13 @@ def _residual_sums(
     directions: int,
 ) -> tuple[float, float, float, float]:
     planes, _, width = x.shape
-    softness, radius, penalty = numbers
+    softness, radius, penalty = numbers[0], numbers[1], numbers[2]
     rows, lengths = np.zeros((planes, 3, width), x.dtype), np.zeros((directions, width), x.dtype)
     violation = size = imbalance = force = 0.0
     for i in range(start, stop):
-        lengths[:] = 0
+        for direction in range(directions):
+            for j in range(width):
+                lengths[direction, j] = 0
         row_violation = row_size = row_imbalance = row_force = x.dtype.type(0)
         for c in range(planes):
             _row_operators(x, multiplier, c, i, rows[c])

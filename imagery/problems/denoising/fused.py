@@ -136,21 +136,25 @@ def _sweep(
     known: Array | None,
     shape: tuple[int, int, int],
     sizes: Array,
-    isotropic: bool,
+    isotropic: bool | None,
 ) -> None:
-    """Advance a band, or the wedge at the seam ``start == stop``, by an iteration per row of ``sizes``."""
+    """Advance a band, or the wedge at the seam ``start == stop``, by an iteration per row of ``sizes``.
+
+    ``isotropic`` is None for one isotropic plane. So only the rows that are needed get compiled.
+    """
     planes, height, width = shape
-    depth, wedge = len(sizes), int(start == stop)
-    top, bottom = (-1, 1) if wedge else (int(start > 0), -int(stop < height))
-    scratch = np.ones((3 + 2 * planes, width), x.dtype)
-    scratch[0, width - 1] = 0
+    depth, wedge = len(sizes), 1 * (start == stop)
+    top, bottom = (-1, 1) if wedge else (1 * (start > 0), -1 * (stop < height))
+    scratch = np.zeros((3 + 2 * planes, width), x.dtype)
+    for j in range(width - 1):
+        scratch[0, j] = 1
     for front in range(start, stop + 2 * depth):
         for t in range(depth):
             i, low, high = front - t, start + t * top, stop + t * bottom
             if low <= i < high:
                 _primal_row(x, ahead, multiplier, data, known, shape, i, sizes[t])
             if low - wedge <= i - 1 < high + min(bottom, 0):
-                if planes == 1 and isotropic:
+                if isotropic is None:
                     _gray_dual_row(ahead, multiplier, shape, i - 1, sizes[t])
                 else:
                     _dual_row(ahead, multiplier, shape, i - 1, sizes[t], isotropic, scratch)
@@ -160,7 +164,8 @@ def fused_primal_dual(
     problem: Problem, method: PrimalDual, observation: Observation, prior: GroupNorm
 ) -> Advance:
     assert problem.start is not None
-    data, penalty, isotropic = observation.data, float(method.H[0]), len(prior.axes) == 2
+    data, penalty = observation.data, float(method.H[0])
+    isotropic = None if len(prior.axes) == 2 and len(data) == 1 else len(prior.axes) == 2
     carried, ahead = aligned_zeros((3, *data.shape), data.dtype), aligned_zeros((data.size + 1,), data.dtype)
     carried[0] = problem.start[0]
     known = None if observation.known is None else observation.known.reshape(-1)

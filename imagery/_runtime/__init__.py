@@ -9,6 +9,7 @@ from imagery._runtime.values import (
     as_image,
     check_scale,
     check_sigma,
+    checked_spacing,
     float_type,
     full_scale,
     real_array,

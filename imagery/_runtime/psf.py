@@ -9,21 +9,27 @@ from imagery._runtime.arrays import Array, Shape, as_working
 from imagery.errors import ImageryError, OptionError
 
 
-def normalised_kernel(kernel: ArrayLike, shape: Shape | None = None) -> Array:
-    """Check that ``kernel`` can blur planes, of ``shape`` if given; return it as a matrix that sums to 1."""
-    psf = np.atleast_2d(as_working(kernel, np.float64))
-    if np.ndim(kernel) not in (1, 2) or psf.size == 0:
-        raise ImageryError(f"the kernel must be a 2-D array, not one of shape {np.shape(kernel)}")
+def normalised_kernel(kernel: ArrayLike, shape: Shape | None = None, axes: int = 2) -> Array:
+    """Check that ``kernel`` can blur the last ``axes``, of ``shape`` if given; return it with the sum 1."""
+    psf = np.array(as_working(kernel, np.float64), ndmin=axes)
+    if not 1 <= np.ndim(kernel) <= axes or psf.size == 0:
+        remedy = "; for a volume, give its spacing" * (np.ndim(kernel) == 3 > axes)
+        raise ImageryError(f"the kernel must be a {axes}-D array, not one of shape {np.shape(kernel)}{remedy}")
     if not np.isfinite(psf).all():
         raise ImageryError("the kernel holds NaN or infinite values; give finite ones")
     if abs(psf.sum()) <= 1e-6 * np.abs(psf).sum():
         raise ImageryError("the kernel sums to zero, so it is no blur; give a point-spread function")
-    if shape is not None and (psf.shape[0] > shape[-2] or psf.shape[1] > shape[-1]):
+    if shape is not None and np.greater(psf.shape, shape[-axes:]).any():
         raise ImageryError(
-            f"the kernel ({psf.shape[1]}×{psf.shape[0]}) is larger than the image ({shape[-1]}×{shape[-2]});"
+            f"the kernel ({size_text(psf.shape)}) is larger than the image ({size_text(shape[-axes:])});"
             " give a smaller one"
         )
     return psf / psf.sum()
+
+
+def size_text(shape: Shape) -> str:
+    """Width first, as users say it."""
+    return "×".join(map(str, shape[::-1]))
 
 
 def reach(kernel: Array) -> int:

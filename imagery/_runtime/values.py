@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imagery._runtime.arrays import Array
-from imagery.errors import ImageryError, ImageryWarning
+from imagery.errors import ImageryError, ImageryWarning, require
 
 
 def real_array(values: ArrayLike, name: str = "the image") -> Array:
@@ -42,14 +42,28 @@ def as_float(values: ArrayLike) -> Array:
     return array.astype(float_type(array.dtype), copy=False)
 
 
-def as_image(values: ArrayLike) -> Array:
+def as_image(values: ArrayLike, spacing: object = None) -> Array:
+    """With a ``spacing``, it is a volume."""
     image = real_array(values)
-    if image.ndim not in (2, 3):
-        raise ImageryError(f"an image has the shape (H, W) or (H, W, C), not {image.shape}")
-    if image.ndim == 3 and len(image) <= 4 and min(image.shape[1:]) > 16:
-        _warn(f"the shape {image.shape} is read as (H, W, C); move channels to the last axis")
+    axes, names, noun = (2, "H, W", "an image") if spacing is None else (3, "Z, Y, X", "a volume")
+    if image.ndim not in (axes, axes + 1):
+        raise ImageryError(f"{noun} has the shape ({names}) or ({names}, C), not {image.shape}")
+    if image.ndim == axes + 1 and len(image) <= 4 and min(image.shape[-2:]) > 16:
+        _warn(f"the shape {image.shape} is read as ({names}, C); move channels to the last axis")
     check_scale(image)
     return image
+
+
+def checked_spacing(spacing: Any) -> Array:
+    try:
+        steps = np.array(spacing, float)
+    except (TypeError, ValueError):
+        steps = np.zeros(0)
+    require(
+        steps.shape == (3,) and 0 < steps.max() <= 1e4 * steps.min() < np.inf,
+        f"spacing is three positive steps (z, y, x) in one unit, such as (0.3, 0.1, 0.1), not {spacing!r}",
+    )
+    return steps
 
 
 def underfills(array: Array) -> bool:

@@ -3,15 +3,19 @@
 import math
 from dataclasses import replace
 
+from imagery.diagnosis.camera import Camera
 from imagery.diagnosis.extremes import find_clipping, find_floor
 from imagery.diagnosis.findings import Diagnosis, Overrules
+from imagery.diagnosis.ground import find_ground
 from imagery.diagnosis.hot_pixels import find_hot_pixels, without_hot_pixels
 from imagery.diagnosis.optics import examine_blur
 from imagery.problems.observation import Observation
 
 
 def examine(observed: Observation, found: Diagnosis, overrules: Overrules) -> Diagnosis:
-    """Complete a diagnosis that has the noise's level. These findings are made in planes of two axes."""
+    """Complete a diagnosis that has the noise's level. Most findings need planes of two axes."""
+    if observed.spacing is not None:
+        return _of_volume(observed, found, overrules)
     if observed.data.ndim != 3:
         return found
     known, sigma = observed.known, found.level.sigma
@@ -34,6 +38,22 @@ def examine(observed: Observation, found: Diagnosis, overrules: Overrules) -> Di
     )
     floor = find_floor(observed.data, known, lowest, found.zero, needed)
     return replace(found, floor=floor)
+
+
+def _of_volume(observed: Observation, found: Diagnosis, overrules: Overrules) -> Diagnosis:
+    """A deblurred volume has a floor: at its ground, or else where there is no light."""
+    if found.kernel is None or overrules.nonnegative is False:
+        return found
+    dark = found.zero if found.offset is None else found.offset
+    if found.sigma is None or overrules.nonnegative:
+        return replace(found, floor=dark)
+    gain = 0 if found.offset is None else found.sigma**2
+    camera = Camera(found.level.sigma, gain, dark - found.read_noise**2 / (gain or 1))
+    ground = find_ground(observed.first_guess[0], observed.known, camera)
+    if observed.mean > found.zero - camera.sigma:  # else the values are no light, and zero means nothing
+        ground = max(ground, found.zero)
+    ground = ground if found.offset is None else max(ground, found.offset)
+    return replace(found, floor=ground if math.isfinite(ground) else None)
 
 
 def mended(observed: Observation, found: Diagnosis) -> Observation:

@@ -50,13 +50,15 @@ class Variation:
 @dataclass(frozen=True)
 class Refit:
     """How a kernel was corrected: an ``offset`` taken off, as a share of its peak; its centre moved by
-    ``shift`` pixels; its size times ``scale``; and an anticlockwise turn by ``angle`` degrees.
+    ``shift`` pixels; its size times ``scale``; and an anticlockwise turn by ``angle`` degrees. It may be
+    the mean of several ``beads``.
     """
 
     offset: float = 0.0
     shift: tuple[int, ...] = ()
     scale: float = 1.0
     angle: float = 0.0
+    beads: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,8 @@ class Diagnosis:
         The values at and beyond which the data were cut off, below and above, and the share of such samples.
     zero, linear, floor
         The caller's value 0; whether the blur acted on light that was encoded afterwards; the least value.
+    offset, read_noise
+        In a volume with photon noise, the value from which the photons are counted, and the noise there.
     """
 
     kernel: Array | None = None
@@ -112,6 +116,8 @@ class Diagnosis:
     zero: float = 0.0
     linear: bool = False
     floor: float | None = None
+    offset: float | None = None
+    read_noise: float = 0.0
     refit: Refit = Refit()
     misfit: float = 0.0
     blur: FoundBlur | None = None

@@ -15,8 +15,8 @@ _NOT_DEBLURRED = {
 }
 
 
-def describe(found: Diagnosis, span: float) -> dict[str, Any]:
-    """Only what was found has a key. ``summary`` is the line."""
+def describe(found: Diagnosis, span: float, counts: float = 0.0) -> dict[str, Any]:
+    """Only what was found has a key. ``summary`` is the line, in ``counts`` to the caller's 1 if given."""
     facts: dict[str, Any] = {}
     words = []
     if found.blur:
@@ -34,7 +34,7 @@ def describe(found: Diagnosis, span: float) -> dict[str, Any]:
         }
         words.append(f"JPEG quality {compression.quality}")
     if found.sigma is not None and found.noise not in ("jpeg", "impulse"):
-        facts["noise"], text = _noise(found, span)
+        facts["noise"], text = _noise(found, span, counts)
         words.append(text)
     if found.hot is not None:
         facts["hot_pixels"] = count = len(found.hot[0])
@@ -47,7 +47,7 @@ def describe(found: Diagnosis, span: float) -> dict[str, Any]:
         words.append("blur in linear light")
     if found.floor is not None:
         facts["floor"] = (found.floor - found.zero) * span
-        words += [f"a dark ground at {_value(facts['floor'], span)}"] * (found.floor != found.zero)
+        words += [f"a dark ground at {_value(facts['floor'], span, counts)}"] * (found.floor != found.zero)
     if found.refit != Refit():
         facts["refit"] = asdict(found.refit)
         words.append(_corrections(found.refit))
@@ -68,12 +68,16 @@ def _blur(blur: FoundBlur) -> tuple[dict[str, Any], str]:
     return facts, text + f" (confidence {min(blur.confidence, 0.99):.2f})"
 
 
-def _noise(found: Diagnosis, span: float) -> tuple[dict[str, Any], str]:
+def _noise(found: Diagnosis, span: float, counts: float) -> tuple[dict[str, Any], str]:
     sigma, variation = found.level.sigma * span, found.variation
     facts = {"sigma": sigma, "correlated": bool(found.level.scales), "varies_with": []}
     if not sigma:
         return facts, LEFT_ALONE if found.kernel is None else "no noise"
-    text = ("correlated noise " if found.level.scales else "noise ") + _value(sigma, span)
+    if found.offset is not None and found.sigma:
+        gain, offset = found.sigma**2 * span, (found.offset - found.zero) * span
+        text = f"photon noise with a gain of {gain * counts:.3g} above an offset of {offset * counts:.4g}"
+        return facts | {"varies_with": ["brightness"], "gain": gain, "offset": offset}, text
+    text = ("correlated noise " if found.level.scales else "noise ") + _value(sigma, span, counts)
     if variation:
         curves = variation.deviations[:, BRIGHTNESS > 0.02]
         ratios = {
@@ -88,6 +92,7 @@ def _noise(found: Diagnosis, span: float) -> tuple[dict[str, Any], str]:
 
 def _corrections(refit: Refit) -> str:
     done = {
+        f"{refit.beads} of its beads averaged": refit.beads,
         f"its offset of {_percent(refit.offset)} taken off": refit.offset,
         f"its centre moved by {refit.shift}": any(refit.shift),
         f"its size times {refit.scale:.2f}": abs(refit.scale - 1) > 0.005,
@@ -96,7 +101,9 @@ def _corrections(refit: Refit) -> str:
     return "a kernel that needed " + " and ".join(text for text, needed in done.items() if needed)
 
 
-def _value(value: float, span: float) -> str:
+def _value(value: float, span: float, counts: float) -> str:
+    if counts:
+        return f"{value * counts:.4g}"
     return f"{255 * value:.2g}/255" if span < 2 and 0.1 <= 255 * value < 99 else f"{value:.3g}"
 
 

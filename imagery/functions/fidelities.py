@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.functions.base import Entries, Function, checked_weight
-from imagery.operators.combination import inner
+from imagery.operators.combination import combine, inner
+
+_STEEPEST = 1e3  # the Poisson fidelity's slope is cut off here, far from any fit to the data
 
 
 @kernel
@@ -59,6 +61,19 @@ class SquaredDistance(Function):
     def gradient(self, x: Array) -> Array:
         return self.weight * misfit(self.entries, x)
 
+    def gradient_into(self, x: Array, out: Array) -> None:
+        pull_toward(self.entries, x, 1.0, out)
+        combine([(self.weight, x), (-self.weight, out)], out)
+
+    def bend(self, x: Array) -> Array:
+        """The second derivative at each entry."""
+        return _chosen(self.entries, np.full_like(x, self.weight))
+
+
+def _chosen(entries: Entries, values: Array) -> Array:
+    where = entries.like(values)[1]
+    return values if where is None else np.multiply(values, where.reshape(values.shape), out=values)
+
 
 @kernel
 def _poisson(
@@ -75,6 +90,14 @@ def _poisson(
         known = where[start:stop]
         for i in range(v.size):
             x[i] = x[i] if known[i] else v[i]
+
+
+@kernel
+def _poisson_slope(start: int, stop: int, point: Array, data: Array, out: Array) -> None:
+    v, f, x = point[start:stop], data[start:stop], out[start:stop]
+    one, least, tiny = point.dtype.type(1), point.dtype.type(_STEEPEST**-1), np.finfo(point.dtype).tiny
+    for i in range(v.size):
+        x[i] = one - f[i] / max(v[i], least * f[i] + tiny)
 
 
 class KullbackLeibler(Function):
@@ -94,6 +117,19 @@ class KullbackLeibler(Function):
         run_bands(
             _poisson, flat.size, flat, *self.entries.like(point), length, out.reshape(-1), work=flat.size
         )
+
+    def gradient(self, x: Array) -> Array:
+        out = np.empty_like(x)
+        self.gradient_into(x, out)
+        return out
+
+    def gradient_into(self, x: Array, out: Array) -> None:
+        run_bands(_poisson_slope, x.size, x.reshape(-1), self.entries.like(x)[0], out.reshape(-1), work=x.size)
+        _chosen(self.entries, out)
+
+    def bend(self, x: Array) -> Array:
+        """The second derivative at each entry, as it is on average over the noise."""
+        return _chosen(self.entries, 1 / x)
 
 
 @kernel

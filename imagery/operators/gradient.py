@@ -1,10 +1,15 @@
 """Forward differences."""
 
+import math
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
-from imagery._runtime import Array, Shape, run_bands
+from imagery._runtime import Array, Shape, checked_spacing, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.errors import require
+from imagery.operators import voxels
 from imagery.operators.base import Operator
 
 
@@ -42,34 +47,63 @@ class Gradient(Operator):
 
     The border reflects, so the last difference along an axis is zero, or with ``periodic`` it wraps around.
     The cosine transform diagonalises ``∇ᵀ∇`` in the first case and the Fourier transform in the second.
+
+    With a ``spacing`` (z, y, x) there are three differences, along the last three axes, each over its step.
     """
 
-    def __init__(self, shape: Shape, *, periodic: bool = False) -> None:
-        require(len(shape) >= 2, f"a gradient needs at least two axes, not the shape {tuple(shape)}")
-        self.in_shape, self.out_shape = tuple(shape), (2, *shape)
+    def __init__(
+        self, shape: Shape, *, periodic: bool = False, spacing: Sequence[float] | None = None
+    ) -> None:
+        self.scales = np.ones(2) if spacing is None else 1 / checked_spacing(spacing)
+        axes, word = (2, "two") if spacing is None else (3, "three")
+        require(len(shape) >= axes, f"a gradient needs at least {word} axes, not the shape {tuple(shape)}")
+        self.in_shape, self.out_shape = tuple(shape), (axes, *shape)
         self.periodic = periodic
         self.basis = "fourier" if periodic else "cosine"
-        self._planes = (-1, *shape[-2:])
+        self._planes = (-1, *shape[-axes:])
 
     @property
     def norm(self) -> float:
-        return 8**0.5
+        return float(4 * self.scales @ self.scales) ** 0.5
 
     def apply_into(self, x: Array, out: Array) -> None:
-        planes, field = x.reshape(self._planes), out.reshape(2, *self._planes)
-        run_bands(_gradient, planes.shape[1], planes, field, self.periodic, work=out.size)
+        planes, field = x.reshape(self._planes), out.reshape(len(self.scales), *self._planes)
+        if planes.ndim == 3:
+            run_bands(_gradient, planes.shape[1], planes, field, self.periodic, work=out.size)
+        else:
+            arguments = planes, self.scales.astype(x.dtype), self.periodic, field
+            run_bands(voxels.gradient, math.prod(planes.shape[1:3]), *arguments, work=out.size)
 
     def adjoint_into(self, y: Array, out: Array) -> None:
-        field, planes = y.reshape(2, *self._planes), out.reshape(self._planes)
-        run_bands(_gradient_adjoint, planes.shape[1], field, planes, self.periodic, work=y.size)
+        field, planes = y.reshape(len(self.scales), *self._planes), out.reshape(self._planes)
+        if planes.ndim == 3:
+            run_bands(_gradient_adjoint, planes.shape[1], field, planes, self.periodic, work=y.size)
+            return
+        if not self.periodic and any(end.any() for end in _last_differences(field)):
+            field = without_ends(field.copy())
+        for index, volume in enumerate(planes):
+            arguments = np.ascontiguousarray(field[:, index]), self.scales.astype(y.dtype), volume
+            run_bands(voxels.gradient_adjoint, math.prod(volume.shape[:2]), *arguments, work=y.size)
 
     def gram_spectrum(self) -> Array:
-        height, width = self.in_shape[-2:]
+        sizes = self._planes[1:]
         if self.periodic:
-            down, right = np.fft.fftfreq(height), np.fft.rfftfreq(width)
+            frequencies = [*map(np.fft.fftfreq, sizes[:-1]), np.fft.rfftfreq(sizes[-1])]
         else:
-            down, right = np.arange(height) / (2 * height), np.arange(width) / (2 * width)
-        return 4 * np.sin(np.pi * down[:, None]) ** 2 + 4 * np.sin(np.pi * right) ** 2
+            frequencies = [np.arange(size) / (2 * size) for size in sizes]
+        pairs = zip(self.scales, frequencies, strict=True)
+        return reduce(np.add.outer, [4 * (scale * np.sin(np.pi * f)) ** 2 for scale, f in pairs])
+
+
+def _last_differences(field: Array) -> list[Array]:
+    return [np.moveaxis(part, axis - len(field), 0)[-1] for axis, part in enumerate(field)]
+
+
+def without_ends(field: Array) -> Array:
+    """Set a field to zero where a reflecting border's differences are, in place."""
+    for end in _last_differences(field):
+        end[...] = 0
+    return field
 
 
 class FieldLaplacian(Operator):

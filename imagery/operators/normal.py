@@ -65,14 +65,16 @@ class _Cosine(NormalEquations):
 
 class _Fourier(NormalEquations):
     def prepare(self) -> None:
-        gain = np.moveaxis(self.inverse_spectrum(), (0, 1), (-2, -1))
+        gain = self.inverse_spectrum()
+        gain = np.moveaxis(gain, (0, 1), (-2, -1)) if gain.ndim == 4 else gain
         self.gain = np.ascontiguousarray(gain, np.result_type(self.dtype, np.complex64))
 
     def invert(self, right_side: Array, x: Array) -> None:
-        spectrum = fourier(right_side)
-        if self.gain.ndim == 2:
-            inverse_fourier(np.multiply(spectrum, self.gain, out=spectrum), x)
+        if (axes := self.gain.ndim) < 4:
+            spectrum = fourier(right_side, axes)
+            inverse_fourier(np.multiply(spectrum, self.gain, out=spectrum), x, axes)
             return
+        spectrum = fourier(right_side)
         for row, component in zip(self.gain, x, strict=True):
             mixed = row[0] * spectrum[0]
             for gain, part in zip(row[1:], spectrum[1:], strict=True):
@@ -104,14 +106,17 @@ class Deconvolution(_Fourier):
 
     def prepare(self) -> None:
         transfer, gain = cast(Blur, self.operators[1]).transfer, self.inverse_spectrum()
-        self.gain = np.ascontiguousarray(self.weights[0] * gain, self.dtype)
+        self.axes, rows = gain.ndim, (-1, gain.shape[-1])
+        self.gain = np.ascontiguousarray(self.weights[0] * gain, self.dtype).reshape(rows)
+        transfer = np.broadcast_to(transfer, gain.shape).reshape(rows)
         self.transfer = np.ascontiguousarray(transfer, np.result_type(self.dtype, np.complex64))
 
     def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
         self.operators[0].adjoint_into(targets[0], x)
-        first = fourier(evaluate([(1.0, x), *scaled(1 / self.weights[0], linear)], x))
-        for spectrum, out in zip(self._mixed(first, fourier(targets[1]), 1.0), (x, images[1]), strict=True):
-            inverse_fourier(spectrum, out)
+        first = fourier(evaluate([(1.0, x), *scaled(1 / self.weights[0], linear)], x), self.axes)
+        spectra = self._mixed(first, fourier(targets[1], self.axes), 1.0)
+        for spectrum, out in zip(spectra, (x, images[1]), strict=True):
+            inverse_fourier(spectrum, out, self.axes)
         self.operators[0].apply_into(x, images[0])
 
     def solve_negated(self, pair: Array) -> None:

@@ -1,4 +1,4 @@
-"""The threaded two-dimensional transforms that diagonalise our operators.
+"""The threaded transforms that diagonalise our operators, along the last two or three ``axes``.
 
 `scipy.fft` is imported on first use: it is slow to load, and denoising never needs it.
 """
@@ -10,18 +10,28 @@ import numpy as np
 
 from imagery._runtime import Array, run_bands
 
+_CACHED = 2**16  # values that stay in the cache between two transforms
+
 
 def _along(axis: int, transform: Callable[..., Array], source: Array, out: Array) -> Array:
-    """Transform along one of the last two axes, in bands of the other."""
+    """Transform along one of the last three axes, in bands of a neighbouring one."""
+    across = -1 if axis == -2 else -2
 
     def band(start: int, stop: int) -> None:
-        part = (..., slice(start, stop), slice(None)) if axis == -1 else (..., slice(start, stop))
+        part = (..., slice(start, stop), slice(None)) if across == -2 else (..., slice(start, stop))
         result = transform(source[part], axis=axis, overwrite_x=out is source)
         if not np.may_share_memory(result, out):
             out[part] = result
 
-    run_bands(band, source.shape[-3 - axis], work=4 * source.size)
+    run_bands(band, source.shape[across], work=4 * source.size)
     return out
+
+
+def _outer(axes: int, transform: Callable[..., Array], x: Array) -> Array:
+    """Transform along all of them but the last, in place."""
+    for axis in range(-2, -axes - 1, -1):
+        _along(axis, transform, x, x)
+    return x
 
 
 def fast_size(size: int) -> int:
@@ -31,18 +41,43 @@ def fast_size(size: int) -> int:
     return int(fft.next_fast_len(size, real=True))
 
 
-def fourier(x: Array) -> Array:
+def fourier(x: Array, axes: int = 2) -> Array:
     from scipy import fft
 
     spectrum = np.empty((*x.shape[:-1], x.shape[-1] // 2 + 1), np.result_type(x, np.complex64))
-    return _along(-2, fft.fft, _along(-1, fft.rfft, x, spectrum), spectrum)
+    return _outer(axes, fft.fft, _along(-1, fft.rfft, x, spectrum))
 
 
-def inverse_fourier(spectrum: Array, out: Array) -> None:
+def inverse_fourier(spectrum: Array, out: Array, axes: int = 2) -> None:
     """Invert `fourier`, destroying ``spectrum``."""
     from scipy import fft
 
-    _along(-1, partial(fft.irfft, n=out.shape[-1]), _along(-2, fft.ifft, spectrum, spectrum), out)
+    _along(-1, partial(fft.irfft, n=out.shape[-1]), _outer(axes, fft.ifft, spectrum), out)
+
+
+def filter_volume(x: Array, transfer: Array, adjoint: bool, out: Array) -> None:
+    """Multiply the spectrum of one volume by ``transfer`` or its conjugate, in pieces that fit the cache."""
+    from scipy import fft
+
+    spectrum, (depth, height, width) = np.empty_like(transfer), x.shape
+
+    def forward(planes: slice) -> None:
+        spectrum[planes] = fft.rfft2(x[planes])
+
+    def through_depth(rows: slice) -> None:
+        piece = fft.fft(spectrum[:, rows], axis=0)
+        piece *= transfer[:, rows].conj() if adjoint else transfer[:, rows]
+        spectrum[:, rows] = fft.ifft(piece, axis=0, overwrite_x=True)
+
+    def back(planes: slice) -> None:
+        out[planes] = fft.irfft(fft.ifft(spectrum[planes], axis=1, overwrite_x=True), width)
+
+    def band(start: int, stop: int, stage: Callable[[slice], None], step: int) -> None:
+        for low in range(start, stop, step):
+            stage(slice(low, min(low + step, stop)))
+
+    for stage, count in ((forward, depth), (through_depth, height), (back, depth)):
+        run_bands(band, count, stage, max(_CACHED * count // x.size, 1), work=4 * x.size)
 
 
 def cosine_rows(x: Array) -> Array:
@@ -62,6 +97,6 @@ def cosine_filter(x: Array, gain: Array) -> Array:
     """Multiply the cosine coefficients of ``x`` by ``gain``, in place."""
     from scipy import fft
 
-    _along(-2, fft.dct, cosine_rows(x), x)
+    _outer(gain.ndim, fft.dct, cosine_rows(x))
     x *= gain
-    return inverse_cosine_rows(_along(-2, fft.idct, x, x))
+    return inverse_cosine_rows(_outer(gain.ndim, fft.idct, x))

@@ -35,7 +35,7 @@ class Observation:
     """The planes ``f``, channels first, the pixels that are ``known`` (None for all), and how well.
 
     ``maps`` are further keywords of the fidelity's term, with a value for each pixel or sample. The scene
-    has no value below ``floor``.
+    has no value below ``floor``. A volume has a ``spacing``, in units of its finest step.
     """
 
     data: Array
@@ -43,6 +43,7 @@ class Observation:
     fidelity: Fidelity = SQUARED
     maps: dict[str, Array] = field(default_factory=dict)
     floor: float | None = None
+    spacing: tuple[float, ...] | None = None
 
     @cached_property
     def term(self) -> Function:

@@ -27,7 +27,7 @@ class Solver:
     max_iter: int | None = None
     notes: list[str] = field(default_factory=list, init=False)
     chosen: dict[str, Any] = field(default_factory=dict, init=False)
-    _reports: list[Report] = field(default_factory=list, init=False)
+    reports: list[Report] = field(default_factory=list, init=False)
     _began: float = field(default_factory=time.perf_counter, init=False)
 
     def __post_init__(self) -> None:
@@ -61,12 +61,17 @@ class Solver:
         state, report = model.run(
             method, tol, max_iter, callback=gauge, check_every=model.check_every, skip_checks=skip
         )
-        self._reports.append(report.rescaled(unit))
+        self.reports.append(report.rescaled(unit))
         return state
+
+    def add(self, report: Report) -> None:
+        """Count in a part of the task that was solved apart."""
+        self.reports.append(report)
+        self.notes += report.notes
 
     def report(self, parameters: dict[str, Any], *, certified: bool = True) -> Report:
         """Sum the objectives, take the worst of every other measure, and the history of the longest solve."""
-        reports = self._reports or [Report("none", {}, 0, True, 0.0, Residuals(0.0, 0.0), None, (), 0.0)]
+        reports = self.reports or [Report("none", {}, 0, True, 0.0, Residuals(0.0, 0.0), None, (), 0.0)]
         main = max(reports, key=lambda report: report.iterations * abs(report.objective))
         gaps = [report.duality_gap for report in reports if report.duality_gap is not None and certified]
         return replace(

@@ -1,6 +1,7 @@
 """Denoising, deblurring and inpainting."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,8 @@ def denoise(
     hot_pixels: bool | None = None,
     clipped: bool | None = None,
     isotropic: bool = True,
+    spacing: Sequence[float] | None = None,
+    offset: float | None = None,
     solver: str | Method = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
@@ -57,6 +60,12 @@ def denoise(
         out, unless ``weight`` is given.
     isotropic
         Whether a pixel's two differences share one Euclidean length. Its channels always do.
+    spacing
+        The steps (z, y, x) between voxels, in any one unit. It makes the image a volume, (Z, Y, X) or
+        (Z, Y, X, C), whose channels are solved one by one. Volumes take TV, with Gaussian or photon noise.
+    offset
+        Of a volume's camera: the value that it stores without light, such as 100. It implies photon noise.
+        None finds it, unless ``weight`` is given.
     solver
         A name from ``imagery solvers``, optionally with options as in ``"ppa:relaxation=1.5"``, or a method
         of `imagery.solvers`. ``"auto"`` takes the fastest for the model.
@@ -78,8 +87,8 @@ def denoise(
     >>> result.report.duality_gap <= 1e-4
     True
     """
-    pixels, noise = as_image(image), noise or "auto"
-    return restore(pixels, None, _checked(pixels, Options.among(locals())), progress)
+    pixels, noise = as_image(image, spacing), noise or "auto"
+    return _restore(pixels, None, _checked(pixels, Options.among(locals())), progress)
 
 
 def deblur(
@@ -94,6 +103,8 @@ def deblur(
     hot_pixels: bool | None = None,
     clipped: bool | None = None,
     isotropic: bool = True,
+    spacing: Sequence[float] | None = None,
+    offset: float | None = None,
     border: str = "free",
     linear: bool | None = None,
     nonnegative: bool | None = None,
@@ -110,7 +121,8 @@ def deblur(
     kernel
         The point-spread function. It is applied by convolution, centred on index ``size // 2`` and
         normalised to sum 1. ``"auto"`` or None estimates it, and ``"auto:31"`` one of up to 31 pixels. A
-        picture that is sharp, or that no kernel explains, comes back unchanged.
+        picture that is sharp, or that no kernel explains, comes back unchanged. A volume's kernel has three
+        axes, or a fourth for the channels, and may be a stack of beads as it was recorded.
     border
         ``"free"`` assumes nothing about the scene beyond the frame. ``"periodic"`` wraps it around.
     linear, nonnegative, fit_kernel
@@ -126,9 +138,9 @@ def deblur(
     >>> imagery.deblur(skimage.data.camera()[:64, :64], np.ones((3, 3))).image.shape
     (64, 64)
     """
-    pixels, kernel = as_image(image), "auto" if kernel is None else kernel
+    pixels, kernel = as_image(image, spacing), "auto" if kernel is None else kernel
     options = replace(Options.among(locals()), only_deblurs=True)
-    return restore(pixels, None, _checked(pixels, options), progress)
+    return _restore(pixels, None, _checked(pixels, options), progress)
 
 
 def inpaint(
@@ -137,13 +149,15 @@ def inpaint(
     *,
     kernel: ArrayLike | None = None,
     weight: float | None = None,
-    prior: str = "nonlocal",
+    prior: str = "auto",
     noise: str | None = None,
     sigma: float | None = None,
     compression: int | Compression | None = None,
     hot_pixels: bool | None = None,
     clipped: bool | None = None,
     isotropic: bool = True,
+    spacing: Sequence[float] | None = None,
+    offset: float | None = None,
     border: str = "free",
     linear: bool | None = None,
     nonnegative: bool | None = None,
@@ -161,7 +175,9 @@ def inpaint(
     ----------
     mask
         Shape (H, W); true or nonzero means fill this pixel. Pixels that hold NaN are filled too. The values
-        under the mask have no effect.
+        under the mask have no effect. A volume takes (Z, Y, X), or (Y, X) for all its planes.
+    prior
+        ``"auto"`` is ``"nonlocal"``, or ``"tv"`` for a volume.
     kernel
         A blur to undo at the same time, as in `deblur`.
 
@@ -175,11 +191,12 @@ def inpaint(
     >>> bool(abs(imagery.inpaint(ramp, scratch, prior="tgv").image - ramp).max() < 0.01)
     True
     """
-    pixels = as_image(image)
-    missing, options = missing_pixels(pixels, mask), _checked(pixels, Options.among(locals()))
+    pixels, axes = as_image(image, spacing), 2 if spacing is None else 3
+    prior = {2: "nonlocal", 3: "tv"}[axes] if prior == "auto" else prior
+    missing, options = missing_pixels(pixels, mask, axes), _checked(pixels, Options.among(locals()))
     if options.exact and not missing.any():
         warnings.warn("the mask marks no pixel, so the image is unchanged", ImageryWarning, stacklevel=2)
-    return restore(pixels, ~missing if missing.any() else None, options, progress)
+    return _restore(pixels, missing if missing.any() else None, options, progress)
 
 
 def find_damage(image: ArrayLike, *, sensitivity: float = 1.0, progress: Progress | None = None) -> Array:
@@ -219,6 +236,14 @@ def find_damage(image: ArrayLike, *, sensitivity: float = 1.0, progress: Progres
     )
 
 
+def _restore(pixels: Array, missing: Array | None, options: Options, progress: Progress | None) -> Restored:
+    if options.spacing is None:
+        return restore(pixels, None if missing is None else ~missing, options, progress)
+    from imagery.restoration.volumes.blocks import restore_channels
+
+    return restore_channels(pixels, missing, options, progress)
+
+
 def _checked(image: Array, options: Options) -> Options:
     weight, sigma, quality = options.weight, options.sigma, options.compression
     told = quality is None or isinstance(quality, bool | Compression)
@@ -237,13 +262,14 @@ def _checked(image: Array, options: Options) -> Options:
     return options
 
 
-def missing_pixels(image: Array, mask: ArrayLike) -> Array:
-    marked = real_array(mask, "the mask")
-    if marked.ndim not in (2, 3) or marked.shape[:2] != image.shape[:2]:
-        raise ImageryError(f"the mask has the shape {marked.shape}, but the image needs {image.shape[:2]}")
-    missing = np.atleast_3d(marked).any(axis=2)
+def missing_pixels(image: Array, mask: ArrayLike, axes: int = 2) -> Array:
+    marked, shape = real_array(mask, "the mask"), image.shape[:axes]
+    marked = np.broadcast_to(marked, shape) if marked.shape == shape[-2:] else marked
+    if marked.ndim > axes + 1 or marked.shape[:axes] != shape:
+        raise ImageryError(f"the mask has the shape {marked.shape}, but the image needs {shape}")
+    missing = marked.reshape(*shape, -1).any(axis=-1)
     if image.dtype.kind == "f":
-        missing |= ~np.isfinite(np.atleast_3d(image)).all(axis=2)
+        missing |= ~np.isfinite(image.reshape(*shape, -1)).all(axis=-1)
     if missing.all():
         raise ImageryError("the mask covers the whole image, so nothing is known; true marks a pixel to fill")
     return np.ascontiguousarray(missing)

@@ -23,6 +23,8 @@ class Options:
     solver: Any = "auto"
     tol: float | None = None
     max_iter: int | None = None
+    spacing: Any = None
+    offset: float | None = None
     only_deblurs: bool = False  # so without a blur there is nothing to do
 
     @classmethod
@@ -34,5 +36,5 @@ class Options:
     def exact(self) -> bool:
         """Whether nothing says that the known pixels are damaged, so that they are kept."""
         quality = isinstance(self.compression, Integral) and self.compression  # not a file's own tables
-        told = self.sigma or self.weight or quality or self.hot_pixels
+        told = self.sigma or self.weight or quality or self.hot_pixels or self.offset is not None
         return self.kernel is None and self.noise is None and not told

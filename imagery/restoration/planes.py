@@ -41,8 +41,12 @@ def to_planes(
     *,
     keep_zero: bool = False,
     axes: int = 2,
+    units: Units | None = None,
 ) -> tuple[Array, Units]:
-    """Normalise ``image``. Pixels that are not ``known`` become zero, and ``keep_zero`` only rescales."""
+    """Normalise ``image``. Pixels that are not ``known`` become zero, and ``keep_zero`` only rescales.
+
+    A part of a larger image is given the ``units`` of the whole.
+    """
     pixels = image.reshape(*image.shape[:axes], -1)
     if known is not None:  # a known pixel stands in for the others, whatever they hold
         pixels = np.where(known[..., None], pixels, pixels[np.unravel_index(known.argmax(), known.shape)])
@@ -54,7 +58,9 @@ def to_planes(
             "Poisson noise needs values of at least 0; remove any offset or use Gaussian noise"
         )
     low = 0.0 if keep_zero else low
-    span = high - low or 1.0
+    span, scale = high - low or 1.0, full_scale(image.dtype)
+    if units:
+        low, span = units.offset * scale, units.span * scale
     planes = aligned_zeros(stack.shape, dtype)
     exact = np.result_type(image.dtype, dtype)
     for plane, values in zip(planes, stack, strict=True):
@@ -63,5 +69,4 @@ def to_planes(
             np.divide(shifted, span, out=plane, casting="same_kind")
     if known is not None:
         planes *= known
-    scale = full_scale(image.dtype)
     return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == axes)

@@ -23,7 +23,10 @@ class Evening(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What was ``observed`` and ``found``, and how to solve. The planes' 1 is ``span`` to the caller."""
+    """What was ``observed`` and ``found``, and how to solve. The planes' 1 is ``span`` to the caller.
+
+    ``settled`` is the weight, in the caller's units, that was chosen for all the blocks of a volume.
+    """
 
     observed: Observation
     found: Diagnosis
@@ -34,6 +37,7 @@ class Task:
     span: float = 1.0
     overrules: Overrules = field(default_factory=Overrules)
     evening: Evening | None = None
+    settled: float | None = None
 
     @property
     def canvas(self) -> Canvas:
@@ -41,7 +45,7 @@ class Task:
 
     def on(self, data: Array, known: Array | None, fidelity: Fidelity) -> "Task":
         """The same task on other planes."""
-        return replace(self, observed=Observation(data, known, fidelity))
+        return replace(self, observed=Observation(data, known, fidelity, spacing=self.observed.spacing))
 
     @property
     def unit(self) -> float:

@@ -2,15 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from imagery._runtime import Array, Progress, Shape, part
 from imagery.problems.observation import Window
 from imagery.problems.solving import Solver
 from imagery.restoration.planes import WORKING_MEMORY
+
+Fades = tuple[Array, ...]
 
 _TILE_PIXELS = 2**20  # larger tiles overlap less, and fall out of the processor's cache
 
@@ -44,7 +47,7 @@ def in_tiles(
     affordable = min(WORKING_MEMORY // _bytes_per_pixel(planes, solver, footprint), _TILE_PIXELS)
     side = max(int(affordable ** (1 / axes)), 8 * margin)
     counts = [
-        1 if size <= side else math.ceil(size / (side - 2 * _overlap(margin))) for size in planes.shape[1:]
+        1 if size <= side else math.ceil(size / (side - 2 * overlap(margin))) for size in planes.shape[1:]
     ]
     count = math.prod(counts)
     solver.notes.append(
@@ -61,23 +64,31 @@ def blended(
     progress: Progress | None,
 ) -> Array:
     """Call ``solve`` on a grid of ``counts`` overlapping tiles, row by row, and fade them into each other."""
-    sides = zip(planes.shape[1:], counts, strict=True)
-    tiles = list(itertools.product(*(_cuts(size, count, margin) for size, count in sides)))
-    result = np.zeros_like(planes)
-    for index, cuts in enumerate(tiles):
-        window, fades = zip(*cuts, strict=True)
-        tile = solve(window, part(progress, index / len(tiles), (index + 1) / len(tiles)))
-        result[:, *window] += tile * reduce(np.multiply.outer, fades).astype(planes.dtype)
+    result, total = np.zeros_like(planes), math.prod(counts)
+    for index, (window, fades) in enumerate(grid(planes.shape[1:], counts, [margin] * len(counts))):
+        tile = solve(window, part(progress, index / total, (index + 1) / total))
+        result[:, *window] += faded(tile, fades, planes.dtype)
     return result
 
 
-def _overlap(margin: int) -> int:
+def grid(shape: Shape, counts: Sequence[int], margins: Sequence[int]) -> Iterator[tuple[Window, Fades]]:
+    """Each tile's window, and its weights along each axis."""
+    for cuts in itertools.product(*itertools.starmap(_cuts, zip(shape, counts, margins, strict=True))):
+        window, fades = zip(*cuts, strict=True)
+        yield window, fades
+
+
+def faded(tile: Array, fades: Fades, dtype: DTypeLike) -> Array:
+    return tile * reduce(np.multiply.outer, fades).astype(dtype)
+
+
+def overlap(margin: int) -> int:
     return math.ceil(1.5 * margin)
 
 
 def _cuts(size: int, count: int, margin: int) -> list[tuple[slice, Array]]:
     """Cover ``range(size)`` with ``count`` slices, and weights that sum to 1 everywhere."""
-    seams, reach = [size * k // count for k in range(count + 1)], _overlap(margin)
+    seams, reach = [size * k // count for k in range(count + 1)], overlap(margin)
     cuts = []
     for low, high in itertools.pairwise(seams):
         position = np.arange(max(low - reach, 0), min(high + reach, size))

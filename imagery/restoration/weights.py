@@ -1,6 +1,7 @@
 """The weight of total variation, from the planes and their noise level."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from imagery.diagnosis.findings import Level
 from imagery.operators.bases import from_opponent
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation
+from imagery.restoration.tiles import centre
 
 _BLOCK, _SAMPLES = 64, 2**16  # the sample of a large image: blocks of this side, about this many values
 _RATIO, _REACH = 1.45, 5  # weights are tried this far apart, up to this many steps from the first
@@ -33,7 +35,7 @@ def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, se
     probe = 2 * np.random.default_rng(0).integers(2, size=data.shape, dtype=np.int8) - 1
     probe = (_coloured(probe, noise) if noise.spectrum else probe) * seen
     nudge = np.float32(0.1 * sigma)
-    pair = sample, Observation(data + nudge * probe, sample.known)
+    pair = sample, replace(sample, data=data + nudge * probe)
 
     @cache
     def risk(step: int) -> float:
@@ -64,6 +66,8 @@ def _trial(model: Denoising, iterations: int) -> Array:
 
 def _sample(observed: Observation) -> Observation:
     """A mosaic of blocks from an even grid over the image."""
+    if observed.spacing:  # a large volume is a mosaic already
+        return observed.cropped(centre(observed.data.shape[1:], 10**9))
     side = math.isqrt(_SAMPLES // min(len(observed.data), 2))
     rows, columns = (_spread(size, side) for size in observed.data.shape[1:])
     data = observed.data[:, rows[:, None], columns]

@@ -109,7 +109,7 @@ class Problem:
         if len(blocks) > 1 or len(operators) == 1 or bases != {"fourier"}:
             return self.gram_bound(blocks, penalty)
         spectrum = np.asarray(sum(penalty[row] * A.gram_spectrum() for row, A in operators.items()))
-        return float(spectrum.max()) if spectrum.ndim == 2 else self.gram_bound(blocks, penalty)
+        return float(spectrum.max()) if spectrum.ndim < 4 else self.gram_bound(blocks, penalty)
 
     def is_simple(self, block: int) -> bool:
         """Whether the block's subproblem is one proximal map."""

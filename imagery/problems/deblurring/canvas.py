@@ -28,18 +28,27 @@ class Canvas:
     With a free border the unknown image is larger than the data by the kernel's reach (``scene``), and the
     rim is missing. Beyond the scene lie at least two more pixels, up to a fast size. The prior does not count
     them, so the scene's border reflects and nothing wraps around.
+
+    On a ``snug`` canvas opposite sides share one rim. No light gets from one side of the data to the other,
+    and a kernel as large as a volume then takes three times its voxels, instead of eight.
     """
 
-    def __init__(self, observation: Observation, kernel: Array | None, periodic: bool) -> None:
+    def __init__(
+        self, observation: Observation, kernel: Array | None, periodic: bool, snug: bool = False
+    ) -> None:
         size = np.array(observation.data.shape[1:])
         self.window, self.scene = (slice(None),) * len(size), None
         self.guess = observation.first_guess
         if not periodic:
             rim = np.array(1 if kernel is None else kernel.shape) - np.ones_like(size)
             shape, before = tuple(map(fast_size, size + rim + 2)), rim // 2
+            if snug:
+                shape = tuple(map(fast_size, np.maximum(size + (rim + 1) // 2 + 2, rim + 1)))
+                before = (shape - size) // 2
+            else:
+                self.scene = np.zeros(shape, bool)
+                self.scene[*map(slice, size + rim)] = True
             self.window = tuple(map(slice, before, before + size))
-            self.scene = np.zeros(shape, bool)
-            self.scene[*map(slice, size + rim)] = True
             observation = observation.on_canvas(shape, self.window)
             self.guess = np.pad(self.guess, [(0, 0), *np.c_[before, shape - before - size]], "edge")
         self.observation, self.shape = observation, observation.data.shape

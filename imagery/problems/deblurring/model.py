@@ -25,13 +25,14 @@ class Deblurring(OnCanvas):
     def __init__(self, canvas: Canvas, weight: float, isotropic: bool = True) -> None:
         super().__init__(canvas, weight, isotropic)
         blur, plain = canvas.blur, canvas.observation.fidelity is SQUARED and canvas.observation.floor is None
-        self._plain = blur if isinstance(blur, Blur) and plain else None
+        self._plain = blur if isinstance(blur, Blur) and blur.psf.ndim == 2 and plain else None
         taps = self._plain and self._plain.taps
         if taps and max(taps.psf.shape) <= _SHORT_SIDE and taps.count <= _SHORT_TAPS:
             self.fastest = PrimalDual(relaxation=1.9)
 
     def terms(self) -> list[Term]:
-        return [self.variation(self.weight, Gradient(self.canvas.shape, periodic=True), 0.03)]
+        gradient = Gradient(self.canvas.shape, periodic=True, spacing=self.canvas.observation.spacing)
+        return [self.variation(self.weight, gradient, 0.03)]
 
     def problem(self, method: Method) -> Problem:
         problem = super().problem(method)

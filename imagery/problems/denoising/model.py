@@ -7,9 +7,11 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.functions import Zero
 from imagery.operators import Gradient
+from imagery.operators.gradient import without_ends
 from imagery.problems.base import ImageModel
 from imagery.problems.denoising.certificate import objectives
 from imagery.problems.denoising.fused import fused_primal_dual
+from imagery.problems.denoising.volumes import fused_volume
 from imagery.problems.observation import EXACT, SQUARED, Observation
 from imagery.problems.total_variation import total_variation
 from imagery.solvers import PPA, Block, PrimalDual, Problem, State
@@ -24,12 +26,16 @@ class Denoising(ImageModel):
     """``min weight·‖∇x‖₁ + fidelity(x)`` with a reflecting border.
 
     With Gaussian noise this is ``weight·‖∇x‖₁ + ½‖Sx − f‖²``; with exact data the known pixels are a
-    constraint. Those two stop by their duality gap.
+    constraint. Those two stop by their duality gap. In a volume, ``costs`` may give each voxel a factor on
+    the weight.
     """
 
-    def __init__(self, observation: Observation, weight: float, isotropic: bool = True) -> None:
+    def __init__(
+        self, observation: Observation, weight: float, isotropic: bool = True, costs: Array | None = None
+    ) -> None:
         self.observation, self.weight = observation, weight
-        self.gradient, self.prior = Gradient(observation.data.shape), total_variation(weight, isotropic)
+        self.gradient = Gradient(observation.data.shape, spacing=observation.spacing)
+        self.prior = total_variation(weight, isotropic, costs)
         self.certified = observation.fidelity in (SQUARED, EXACT)
         self.strongly_convex = observation.fidelity is SQUARED and observation.known is None
         self.fastest = PrimalDual() if self.certified else PPA()
@@ -83,10 +89,18 @@ class Denoising(ImageModel):
     def _lower_bound(self, state: State) -> float:
         feasible = np.empty_like(state.multipliers[0])
         self.prior.clip_into(state.multipliers[0], self.weight, feasible)
-        feasible[0, :, -1] = feasible[1, :, :, -1] = 0
-        return objectives(self.observation, self.prior, self.image(state), feasible)[1]
+        observed, feasible = self.observation, without_ends(feasible)
+        if observed.spacing is None:
+            return objectives(observed, self.prior, self.image(state), feasible)[1]
+        pull, (low, high) = self.gradient.adjoint(feasible), observed.bounds
+        seen = pull * (observed.data + (observed.fidelity is SQUARED) / 2 * pull)
+        if observed.known is not None:
+            seen = np.where(observed.known, seen, np.maximum(low * pull, high * pull))
+        return -float(seen.sum(dtype=float))
 
     def fused(self, problem: Problem, method: Method) -> Advance | None:
-        if isinstance(method, PrimalDual) and self.certified and not method.reverse:
+        if not (isinstance(method, PrimalDual) and self.certified) or method.reverse:
+            return None
+        if self.observation.spacing is None:
             return fused_primal_dual(problem, method, self.observation, self.prior)
-        return None
+        return fused_volume(problem, method, self.observation, self.prior) if len(self.prior.axes) == 2 else None

@@ -14,7 +14,7 @@ from imagery.diagnosis.paper import find_print
 from imagery.diagnosis.variation import find_variation
 from imagery.diagnosis.white import Spectra, spectra_of, white_level
 from imagery.restoration.catalogue import NOISES
-from imagery.restoration.noises import gaussian, impulse, jpeg
+from imagery.restoration.noises import gaussian, impulse, jpeg, poisson
 from imagery.restoration.noises.base import Noise
 from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
@@ -27,7 +27,12 @@ _ADDED = 1.2  # in codes: stronger white noise was added after any compression, 
 class Auto(Noise):
     """Hot pixels or impulses; then compression; then noise that varies, or is white, or is a camera's."""
 
+    volumes = True
+
     def assess(self, task: Task) -> Diagnosis:
+        if task.observed.spacing and task.found.sigma is None and task.weight is None:
+            camera = gaussian.camera_of(task)
+            return poisson.counted(task, camera) if camera.gain else gaussian.even(task, camera)
         if task.found.sigma is not None or task.weight is not None or task.observed.data.ndim != 3:
             return gaussian.CHOICE.assess(task)
         data, known, asked = task.observed.data, task.observed.known, task.overrules.hot_pixels

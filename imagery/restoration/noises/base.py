@@ -23,13 +23,14 @@ class Noise:
 
     Its ``sigma`` grows with the values to the power ``sigma_degree``. With ``keeps_zero`` the planes are only
     rescaled, because the noise depends on the distance from zero. Unless it is ``stated_by_weight``, its
-    fidelity needs a diagnosis even when the weight is given.
+    fidelity needs a diagnosis even when the weight is given. With ``volumes`` it has a form for three axes.
     """
 
     fidelity: Fidelity = SQUARED
     sigma_degree = 1.0
     keeps_zero = False
     stated_by_weight = True
+    volumes = False
 
     def measure(self, observed: Observation) -> float:
         """Estimate ``sigma``."""

@@ -1,26 +1,32 @@
 """Photon counts.
 
-The variance is ``gain`` times the value, and ``sigma`` is ``√gain``.
+The variance is ``gain`` times the value, and ``sigma`` is ``√gain``. In a volume the value counts from the
+camera's offset.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, Progress
+from imagery.diagnosis.camera import Camera
 from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.diagnosis.noise import estimate_sigma
 from imagery.diagnosis.variation import mean_variance
 from imagery.functions import KullbackLeibler
-from imagery.problems.observation import Fidelity, Observation
+from imagery.problems.observation import SQUARED, Fidelity, Observation
+from imagery.restoration.noises import gaussian
 from imagery.restoration.noises.base import Noise
-from imagery.restoration.task import Evening
+from imagery.restoration.priors.base import Prior
+from imagery.restoration.task import Evening, Task
 
 
 class Poisson(Noise):
     fidelity = Fidelity(KullbackLeibler, 1, lambda mean: 1 / max(mean, 1e-3))
     sigma_degree, keeps_zero = 0.5, True
+    volumes = True
 
     def measure(self, observed: Observation) -> float:
         """Find the gain from the mean variance, or else that whose transform leaves the noise it should."""
@@ -38,6 +44,37 @@ class Poisson(Noise):
     def evening(self, found: Diagnosis) -> Evening:
         sigma = found.sigma or 0.0
         return Evening(Level(sigma / 2), *(partial(way, gain=sigma**2) for way in (stabilised, unstabilised)))
+
+    def assess(self, task: Task) -> Diagnosis:
+        if task.observed.spacing is None:
+            return super().assess(task)
+        return counted(task, gaussian.camera_of(task, photons=True))
+
+    def remove(self, task: Task, prior: Prior, progress: Progress | None) -> Array:
+        found, observed = task.found, task.observed
+        if observed.spacing is None:
+            return super().remove(task, prior, progress)
+        offset = found.zero if found.offset is None else found.offset
+        offset -= (found.read_noise / found.sigma) ** 2 if found.sigma else 0  # it acts like more photons
+        light = np.maximum(observed.data - offset, 0)
+        if task.weight is None and found.kernel is None and found.sigma:
+            level, there, back = self.evening(found)
+            even = replace(task.on(there(light), observed.known, SQUARED), found=replace(found, level=level))
+            task.solver.chosen["sigma"] = found.sigma * task.span**0.5
+            return back(prior.restore(even, progress)) + offset
+        floor = None if found.floor is None else found.floor - offset
+        above = replace(task.on(light, observed.known, self.fidelity), found=replace(found, floor=floor))
+        return super().remove(above, prior, progress) + offset
+
+
+def counted(task: Task, camera: Camera) -> Diagnosis:
+    """A volume's photon noise, with the ``camera`` that was found unless its offset or its gain is given."""
+    found = task.found
+    gain = camera.gain if found.sigma is None else found.sigma**2
+    offset = (camera.offset if camera.gain else found.zero) if found.offset is None else found.offset
+    read = camera.gain * max(offset - camera.offset, 0) if found.sigma is None else 0.0
+    level = Level(math.sqrt(gain * max(task.observed.mean - offset, 0) + read))
+    return replace(found, noise="poisson", sigma=gain**0.5, level=level, offset=offset, read_noise=read**0.5)
 
 
 def stabilised(planes: Array, gain: float) -> Array:

@@ -17,9 +17,13 @@ _WHOLE_IMAGE = 2**19  # pixels up to which filling does not look for the holes f
 
 
 class Prior(ABC):
-    """A prior that is not ``convex`` refines its model's solution, and needs the noise's level for it."""
+    """A prior that is not ``convex`` refines its model's solution, and needs the noise's level for it.
+
+    With ``volumes`` it has a form for three axes.
+    """
 
     convex = True
+    volumes = False
 
     @abstractmethod
     def model(self, task: Task, weight: float) -> ImageModel:
@@ -47,7 +51,12 @@ class Prior(ABC):
 
     def weighed(self, task: Task) -> float:
         """The weight that was given, or else this prior's."""
-        weight = self.weight(task) * task.observed.curvature if task.weight is None else task.weight
+        if task.weight is not None:
+            weight = task.weight
+        elif task.settled is not None:
+            weight = task.settled * task.span / task.unit
+        else:
+            weight = self.weight(task) * task.observed.curvature
         task.solver.chosen["weight"] = weight * task.unit / task.span
         return weight
 
@@ -62,7 +71,7 @@ class Prior(ABC):
 
     def fill(self, task: Task, missing: Array, progress: Progress | None) -> Array:
         """Inpaint with the known pixels as a constraint."""
-        if missing.size <= _WHOLE_IMAGE or task.periodic:
+        if missing.size <= _WHOLE_IMAGE or task.periodic or missing.ndim != 2:
             return self._in_tiles(task, 1.0, progress)
         from imagery.restoration.holes.windows import fill_in_place
 
@@ -104,3 +113,17 @@ class Prior(ABC):
 
         footprint, margin = self.footprint(task), self.margin(task)
         return in_tiles(solve, whole.data, task.solver, progress, footprint=footprint, margin=margin)
+
+
+class Weighing(Prior):
+    """Stands in for a prior when only its weight is wanted, on the planes that a noise hands it."""
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior = prior
+
+    def model(self, task: Task, weight: float) -> ImageModel:
+        return self.prior.model(task, weight)
+
+    def restore(self, task: Task, progress: Progress | None) -> Array:
+        self.prior.weighed(task)
+        return task.observed.data

@@ -23,7 +23,7 @@ _PILOT_TOL = 1e-2  # tighter takes longer, for a solution that is only refined
 class Nonlocal(TotalVariation):
     """The TV solution, refined by groups of similar patches."""
 
-    convex = False
+    convex = volumes = False
 
     def model(self, task: Task, weight: float) -> ImageModel:
         model = super().model(task, weight)

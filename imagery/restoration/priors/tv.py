@@ -1,20 +1,38 @@
 """Keeps edges."""
 
+from imagery._runtime import Array, Progress
 from imagery.problems.base import ImageModel
 from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import SQUARED
 from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
+from imagery.restoration import in_volumes
 
 
 class TotalVariation(Prior):
+    volumes = True
+
     def model(self, task: Task, weight: float) -> ImageModel:
         if task.found.kernel is None and not task.periodic:  # then it needs no canvas
             return Denoising(task.observed, weight, task.isotropic)
+        if task.observed.spacing:
+            return in_volumes.deblurring_model(task, weight)
         return Deblurring(task.canvas, weight, task.isotropic)
 
+    def weight(self, task: Task) -> float:
+        blurred_volume = task.observed.spacing and task.found.kernel is not None
+        return in_volumes.deblurring_weight(task) if blurred_volume else super().weight(task)
+
+    def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
+        chosen = task.weight is None and task.observed.fidelity is SQUARED
+        if task.observed.spacing and chosen and task.found.kernel is None and not task.periodic:
+            return in_volumes.denoised(task, weight, progress)
+        return super().solve(task, weight, progress)
+
     def footprint(self, task: Task) -> int:
+        if task.observed.spacing:  # a volume comes in blocks that fit
+            return 0
         if task.found.kernel is None and task.observed.fidelity is SQUARED:  # the fused step
             return 5 if task.observed.known is None else 8
         return super().footprint(task)

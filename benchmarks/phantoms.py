@@ -63,6 +63,13 @@ def objects(kind, shape, spacing, seed, soft):
     return scene, owners
 
 
+def tissue(shape, spacing, seed):
+    """Textured cells that fill half of the volume and run on past its border."""
+    rng, steps = np.random.default_rng(seed), np.array(spacing) / spacing[2]
+    outline, grain = (ndimage.gaussian_filter(rng.normal(size=shape), width / steps) for width in (7, 1.5))
+    return ndimage.gaussian_filter(1.0 * (outline > 0), 0.7 / steps) * np.exp(0.35 * grain / grain.std())
+
+
 def recorded(scene, owners, psf, photons, seed, *, background=0.02, gain=2.0, offset=100.0, read=2.0):
     """The brightest voxel of the blurred scene gets ``photons``, and all a ``background`` share of that."""
     rng, blurred = np.random.default_rng(seed), signal.fftconvolve(scene, psf / psf.sum(), "same").clip(0)

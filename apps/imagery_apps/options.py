@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from imagery import __version__
-from imagery.io.blur_forms import BLUR_FORMS, KERNEL_SUFFIXES
+from imagery.io.blur_forms import BLUR_FORMS, KERNEL_SUFFIXES, VOLUME_FORMS
 from imagery.restoration.catalogue import BORDERS, NOISES, PRIORS
 
 
@@ -79,7 +79,22 @@ def _check_report(path: Path | None) -> Path | None:
     return path
 
 
-BLUR_OPTION = Option("--blur", metavar="BLUR", help=f"auto[:SIZE] to have it estimated; {BLUR_FORMS}.")
+def _read_spacing(text: str) -> Any:
+    steps = tuple(map(number, text.split(",")))
+    if len(steps) not in (2, 3) or not all(steps):
+        raise typer.BadParameter(f"{text!r} is not three positive steps Z,Y,X, such as 0.3,0.13,0.13")
+    return steps[0], steps[1], steps[-1]
+
+
+Blurs = Annotated[
+    list[str] | None,
+    Option(
+        "--blur",
+        metavar="BLUR",
+        help=f"auto[:SIZE] to have it estimated; {BLUR_FORMS}. For a volume, once or for each channel: "
+        f"{VOLUME_FORMS}.",
+    ),
+]
 
 Images = Annotated[
     list[Path], Argument(metavar="IMAGE|FOLDER...", help="Images, or folders of them.", readable=False)
@@ -183,6 +198,21 @@ class Blurring:
     )
     fit_kernel: Annotated[
         bool | None, finding("fit-kernel", "Correct the kernel's offset, centre, size and angle.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Volume:
+    """Whether stacks are restored in three dimensions, and what is known of them."""
+
+    volume: Annotated[
+        bool, Option("--volume", help="Restore a stack in 3-D. A 3-D --blur or --spacing implies it.")
+    ] = False
+    spacing: Annotated[
+        Any, Option(parser=_read_spacing, metavar="Z,Y,X", help="A voxel's size in µm. Default: the file's.")
+    ] = None
+    offset: Annotated[
+        float | None, number_option("What a volume's camera stores without light. Default: found.", "COUNTS")
     ] = None
 
 

@@ -1,5 +1,7 @@
 """From a stack that shows one bead or several to a point-spread function. One that is clean stays."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from imagery._runtime import Array
@@ -11,6 +13,7 @@ _NARROWEST = 9  # a kernel of fewer pixels across is no picture of a bead
 _DIMMEST = 0.2  # of the brightest bead, what another needs to be one
 _APART = 4.0  # core widths within which two peaks are one pattern, or beads that spoil each other
 _ODD = 1.6  # a bead this much brighter than most is a clump
+_SYMMETRIC = 0.04  # the most that a bead may differ from its mirror image
 _LARGEST = (97, 129, 129)  # a larger kernel would leave a block no room for data
 _TAIL = 3e-4  # the share of the light that may be cut off along each axis, for speed
 
@@ -39,7 +42,29 @@ def from_beads(stack: Array) -> tuple[Array, Refit]:
     else:
         moved = tuple(size // 2 for size in stack.shape) if cornered else ()
         bead, count, refit = stack - ground, 1, Refit(ground / peak, moved)
-    return _without_noise(bead, noise / count**0.5) if ground or stack.min() < 0 else bead, refit
+    bead = _without_noise(bead, noise / count**0.5) if ground or stack.min() < 0 else bead
+    bead, rest = _between_voxels(bead.astype(np.float32))
+    if rest.any():
+        refit = replace(refit, shift=tuple(np.round(rest + (refit.shift or 0), 2).tolist()))
+    return bead, refit
+
+
+def _between_voxels(bead: Array) -> tuple[Array, Array]:
+    """Move the bead by a fraction of a voxel along each axis on which it is symmetric about such a place.
+
+    Measured and binned kernels are, and would move the result. Half a voxel is a kernel of even size.
+    """
+    from scipy import ndimage
+
+    middle = np.array(bead.shape) // 2
+    core = smoothed(_around(bead, middle, np.minimum(middle, 12))[0], 1.5)
+    shifts = np.zeros(3)
+    for axis, size in enumerate(core.shape):
+        offset = size // 2 - ndimage.center_of_mass(core**2)[axis]
+        moved = ndimage.shift(core, offset * np.eye(3)[axis], mode="nearest")
+        symmetric = np.linalg.norm(moved - np.flip(moved, axis)) < _SYMMETRIC * np.linalg.norm(moved)
+        shifts[axis] = offset * (symmetric and abs(offset) > 0.1 and abs(abs(offset) - 0.5) > 0.04)
+    return ndimage.shift(bead, shifts).clip(0) if shifts.any() else bead, shifts
 
 
 def _noise(stack: Array) -> float:

@@ -55,7 +55,7 @@ class Refit:
     """
 
     offset: float = 0.0
-    shift: tuple[int, ...] = ()
+    shift: tuple[float, ...] = ()
     scale: float = 1.0
     angle: float = 0.0
     beads: int = 0

@@ -1,6 +1,7 @@
 """Distances to measured data."""
 
 import math
+from abc import abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.functions.base import Entries, Function, checked_weight
-from imagery.operators.combination import combine, inner
+from imagery.operators.combination import inner
 
 _STEEPEST = 1e3  # the Poisson fidelity's slope is cut off here, far from any fit to the data
 
@@ -42,7 +43,29 @@ def misfit(entries: Entries, x: Array) -> Array:
     return np.subtract(x, pulled, out=pulled)
 
 
-class SquaredDistance(Function):
+class Smooth(Function):
+    """A sum over its ``entries`` that has two derivatives."""
+
+    entries: Entries
+
+    @abstractmethod
+    def gradient_into(self, x: Array, out: Array) -> None: ...
+
+    @abstractmethod
+    def bend(self, x: Array) -> Array:
+        """The second derivative at each entry, as it is on average over the noise."""
+
+    def gradient(self, x: Array) -> Array:
+        out = np.empty_like(x)
+        self.gradient_into(x, out)
+        return out
+
+    def _chosen(self, values: Array) -> Array:
+        where = self.entries.like(values)[1]
+        return values if where is None else np.multiply(values, where.reshape(values.shape), out=values)
+
+
+class SquaredDistance(Smooth):
     """``weight/2 · ‖x − data‖²``, summed over the entries ``where`` it is true (by default all)."""
 
     def __init__(self, data: ArrayLike = 0.0, weight: float = 1.0, *, where: ArrayLike | None = None) -> None:
@@ -58,21 +81,13 @@ class SquaredDistance(Function):
     def prox_into(self, point: Array, step: float, out: Array) -> None:
         pull_toward(self.entries, point, step * self.weight / (1 + step * self.weight), out)
 
-    def gradient(self, x: Array) -> Array:
-        return self.weight * misfit(self.entries, x)
-
     def gradient_into(self, x: Array, out: Array) -> None:
         pull_toward(self.entries, x, 1.0, out)
-        combine([(self.weight, x), (-self.weight, out)], out)
+        np.subtract(x, out, out=out)
+        out *= self.weight
 
     def bend(self, x: Array) -> Array:
-        """The second derivative at each entry."""
-        return _chosen(self.entries, np.full_like(x, self.weight))
-
-
-def _chosen(entries: Entries, values: Array) -> Array:
-    where = entries.like(values)[1]
-    return values if where is None else np.multiply(values, where.reshape(values.shape), out=values)
+        return self._chosen(np.full_like(x, self.weight))
 
 
 @kernel
@@ -100,7 +115,7 @@ def _poisson_slope(start: int, stop: int, point: Array, data: Array, out: Array)
         x[i] = one - f[i] / max(v[i], least * f[i] + tiny)
 
 
-class KullbackLeibler(Function):
+class KullbackLeibler(Smooth):
     """``Σ x − data + data·log(data / x)`` over the entries ``where`` it is true: the Poisson fidelity."""
 
     def __init__(self, data: ArrayLike, *, where: ArrayLike | None = None) -> None:
@@ -118,18 +133,12 @@ class KullbackLeibler(Function):
             _poisson, flat.size, flat, *self.entries.like(point), length, out.reshape(-1), work=flat.size
         )
 
-    def gradient(self, x: Array) -> Array:
-        out = np.empty_like(x)
-        self.gradient_into(x, out)
-        return out
-
     def gradient_into(self, x: Array, out: Array) -> None:
         run_bands(_poisson_slope, x.size, x.reshape(-1), self.entries.like(x)[0], out.reshape(-1), work=x.size)
-        _chosen(self.entries, out)
+        self._chosen(out)
 
     def bend(self, x: Array) -> Array:
-        """The second derivative at each entry, as it is on average over the noise."""
-        return _chosen(self.entries, 1 / x)
+        return self._chosen(1 / x)
 
 
 @kernel

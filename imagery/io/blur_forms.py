@@ -8,5 +8,9 @@ SHAPE_ARGUMENTS = {
     "box": "SIZE",
 }
 BLUR_FORMS = ", ".join([*map(":".join, SHAPE_ARGUMENTS.items()), "or an image, .npy or text file"])
+VOLUME_FORMS = (
+    "a stack of beads or of a PSF, widefield:NA,WAVELENGTH,IMMERSION, "
+    "confocal:NA,WAVELENGTH,IMMERSION[,PINHOLE] or gaussian3d:Z,Y,X"
+)
 KERNEL_TEXT = (".txt", ".csv")
 KERNEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy", *KERNEL_TEXT)  # those that keep a faint tail

@@ -20,12 +20,12 @@ from imagery.io.tables import read_table
 _LARGEST_SIDE = 1001
 
 
-def kernel_or_auto(blur: str) -> Array | str:
+def kernel_or_auto(blur: str, axes: int = 2) -> Array | str:
     """What the tasks take as their ``kernel``. A file may be called ``auto`` too."""
     if sought(blur) and not os.path.isfile(blur):  # noqa: PTH113 (never raises)
         sought_size(blur)
         return blur
-    return read_kernel(blur)
+    return read_kernel(blur, axes)
 
 
 def write_kernel(path: Path, kernel: Array, *, overwrite: bool) -> None:
@@ -43,7 +43,7 @@ def write_kernel(path: Path, kernel: Array, *, overwrite: bool) -> None:
         write_pages(path, [Picture(pixels)], format=format_for(path), overwrite=overwrite)
 
 
-def read_kernel(blur: str) -> Array:
+def read_kernel(blur: str, axes: int = 2) -> Array:
     """The point-spread function that ``blur`` describes or names, as float64 with sum 1."""
     name, _, arguments = blur.partition(":")
     name = name.strip().lower()
@@ -56,16 +56,24 @@ def read_kernel(blur: str) -> Array:
     except ValueError:
         numbers = []
     if len(numbers) not in counts or not all(map(math.isfinite, numbers)) or numbers[0] <= 0:
-        form = f"{name}:{SHAPE_ARGUMENTS[name]}"
+        form = f"{name}:{SHAPE_ARGUMENTS.get(name, 'Z,Y,X')}"
         raise OptionError(f"the blur {blur!r} cannot be read; write {form}, with a positive size")
-    return normalised_kernel(build(*numbers))
+    return normalised_kernel(build(*numbers), axes=axes)
+
+
+def _bell(sigma: float, size: float | None = None) -> Array:
+    offsets = _offsets(2 * math.ceil(min(3 * sigma, _LARGEST_SIDE)) + 1 if size is None else size)
+    excess = offsets**2 - np.min(offsets**2)  # so that the narrowest bell does not underflow to nothing
+    return np.exp(-0.5 * excess / min(max(sigma, 1e-3), 1e9) ** 2)
 
 
 def _gaussian(sigma: float, size: float | None = None) -> Array:
-    offsets = _offsets(2 * math.ceil(min(3 * sigma, _LARGEST_SIDE)) + 1 if size is None else size)
-    excess = offsets**2 - np.min(offsets**2)  # so that the narrowest bell does not underflow to nothing
-    bell = np.exp(-0.5 * excess / min(max(sigma, 1e-3), 1e9) ** 2)
-    return np.outer(bell, bell)
+    return np.outer(_bell(sigma, size), _bell(sigma, size))
+
+
+def _gaussian3d(*sigmas: float) -> Array:
+    require(min(sigmas) > 0 and max(sigmas) <= 40, "the widths of gaussian3d lie between 0 and 40 voxels")
+    return np.einsum("i,j,k->ijk", *map(_bell, sigmas))
 
 
 def _motion(length: float, angle: float) -> Array:
@@ -131,6 +139,7 @@ def _from_file(path: Path) -> Array:
 # How each shape is built, and from how many numbers.
 _SHAPES: dict[str, tuple[Callable[..., Array], tuple[int, ...]]] = {
     "gaussian": (_gaussian, (1, 2)),
+    "gaussian3d": (_gaussian3d, (3,)),
     "motion": (_motion, (2,)),
     "disk": (_disk, (1,)),
     "shake": (_shake, (1, 2)),

@@ -13,7 +13,7 @@ from imagery.problems.deblurring.volumes import AboveFloor, Following
 from imagery.problems.denoising.model import Denoising
 from imagery.restoration.task import Task
 
-_STRENGTH = 0.8  # the weight over the noise that the kernel passes: more suits shells, less suits points
+_STRENGTH = 0.4  # the weight over the noise that the kernel passes: more suits shells, less suits points
 
 
 def deblurring_weight(task: Task) -> float:

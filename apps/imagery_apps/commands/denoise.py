@@ -1,10 +1,10 @@
 """The command ``denoise``."""
 
-from imagery_apps.options import Files, Images, Model, Prior, Running, Solving
+from imagery_apps.options import Files, Images, Model, Prior, Running, Solving, Volume
 
 
 def denoise(
-    images: Images, *, files: Files, prior: Prior = "tv", model: Model, solving: Solving, running: Running
+    images: Images, *, files: Files, prior: Prior = "tv", model: Model, volume: Volume, solving: Solving, running: Running
 ) -> None:
     """Remove noise and JPEG's blocks.
 
@@ -12,7 +12,8 @@ def denoise(
     """
     from imagery.batch.images.treatments import Restore
     from imagery.batch.planning import Layout
-    from imagery_apps.image_runs import run_images
+    from imagery_apps.image_runs import in_volumes, run_images, volume_work
 
     settings = model.keywords(solving, prior=prior)
-    run_images("denoise", Restore(settings), images, Layout({"image": "_denoised"}), files, running, settings)
+    work = volume_work(settings, volume) if in_volumes(volume, ()) else Restore(settings)
+    run_images("denoise", work, images, Layout({"image": "_denoised"}), files, running, settings)

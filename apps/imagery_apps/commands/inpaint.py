@@ -7,16 +7,18 @@ from typing import Annotated
 from typer import Option
 
 from imagery.errors import require
+from imagery.restoration.catalogue import PRIORS
 from imagery_apps.options import (
-    BLUR_OPTION,
     Blurring,
+    Blurs,
     Files,
     Images,
     Model,
-    Prior,
     Running,
     SaveKernel,
     Solving,
+    Volume,
+    choice,
     file_or_folder,
     number_option,
 )
@@ -63,12 +65,13 @@ def inpaint(
             help="Write the mask that was filled; a folder for many.",
         ),
     ] = None,
-    blur: Annotated[str | None, BLUR_OPTION] = None,
+    blur: Blurs = None,
     save_kernel: SaveKernel = None,
     blurring: Blurring,
     files: Files,
-    prior: Prior = "nonlocal",
+    prior: Annotated[str | None, choice(PRIORS.files(), f"{PRIORS.summary()} Default: nonlocal, or tv for a volume.")] = None,
     model: Model,
+    volume: Volume,
     solving: Solving,
     running: Running,
 ) -> None:
@@ -81,7 +84,7 @@ def inpaint(
     from imagery.batch.planning import Layout, are_many
     from imagery.io.kernels import kernel_or_auto
     from imagery.io.masks import parse_colour
-    from imagery_apps.image_runs import run_images
+    from imagery_apps.image_runs import in_volumes, run_images, volume_work
 
     require(bool(blur) or not save_kernel, "--save-kernel needs a --blur, such as auto")
     auto = masking.mask == "auto" and not Path("auto").exists()
@@ -101,9 +104,15 @@ def inpaint(
         {"image": "_inpainted"},
         mask=Path(masking.mask) if masking.mask and not (marking.alpha or auto) else None,
         find_masks=not (marking.alpha or marking.colour or auto),
-        kernel=Path(blur) if blur else None,
+        kernel=Path(blur[-1]) if blur else None,
         extras={"kernel": save_kernel, "mask": save_mask},
     )
-    settings = model.keywords(blurring, solving, prior=prior)
-    work = Inpaint(settings | {"kernel": None if blur is None else kernel_or_auto(blur)}, marking)
-    run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur} | asdict(masking))
+    deep = in_volumes(volume, blur or ())
+    require(not (deep and (auto or save_mask)), "--mask auto and --save-mask have no 3-D form; give a mask")
+    settings = model.keywords(blurring, solving, prior=prior or ("tv" if deep else "nonlocal"))
+    work = (
+        volume_work(settings, volume, blur or (), marking)
+        if deep
+        else Inpaint(settings | {"kernel": kernel_or_auto(blur[-1]) if blur else None}, marking)
+    )
+    run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur and ", ".join(blur)} | asdict(masking))

@@ -1,12 +1,14 @@
 """TV deblurring of a volume above a floor, with one weight or with weights that follow the scene."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from imagery._runtime import Array
 from imagery.functions import Box
+from imagery.functions.fidelities import Smooth
 from imagery.functions.rounded import RoundedNorm
 from imagery.operators import Blur
 from imagery.operators.smoothing import smoothed
@@ -20,17 +22,16 @@ from imagery.solvers.methods.scaled import Iterate, ScaledGradient
 from imagery.solvers.report import Report
 from imagery.solvers.state import Advance
 
-_BLUR = 0.85  # in finest steps, of the scene that the weights follow: more rounds points, less makes specks
+# Widths are in finest steps. The first is of the scene that the weights follow: more rounds points, and less
+# makes specks. The second is of the surroundings in which it counts as sparse or as dense, and of the gain.
+_BLUR, _WIDE = 0.85, 3.0
 _DARK = 0.1  # the contrast, in units of the noise, below which the weights stop rising
-_KNEE = 1.5  # a slope counts as an edge from this many times the local height: less makes staircases
-_FOLLOWING = 60  # iterations, after which the weights stay and the model is convex
-_GAIN_BLUR, _GAIN_ROUNDS = 3.0, 2
-_LIFT=0.1
-_POW=1.15
-_SHIFT=0.
-_P=.5
-_BLUR2=0.
-_PK=0.
+_KNEE, _POWER = 1.5, 1.15  # a slope is an edge from this many times the contrast: less makes staircases
+_DENSE_WEIGHT, _DENSE_KNEE = 2.0, 3.0  # how much the one rises and the other falls in dense surroundings
+_FOLLOWING = (10, 20, 30, 40, 60, 80, 100)  # iterations; after these the weights stay, and the model is convex
+_LIFT = 0.1  # of the noise on the ground
+_GAIN_ROUNDS = 2
+
 
 class AboveFloor(Deblurring):
     """`Deblurring` of a volume, which `ScaledGradient` solves if there is a floor and a smooth fidelity."""
@@ -43,7 +44,7 @@ class AboveFloor(Deblurring):
         weights = np.full(canvas.shape[1:], weight, observed.data.dtype)
         weights *= True if canvas.scene is None else canvas.scene
         self.prior = RoundedNorm(weights, np.zeros_like(weights), coupled_axes(isotropic))
-        smooth = hasattr(observed.term, "bend") and isinstance(blur, Blur) and blur.psf.min() >= 0
+        smooth = isinstance(observed.term, Smooth) and isinstance(blur, Blur) and blur.psf.min() >= 0
         if smooth and observed.floor is not None:
             self.fastest = ScaledGradient(floor=observed.floor, lift=lift)
         else:
@@ -61,49 +62,52 @@ class AboveFloor(Deblurring):
             Block(self.prior, -1),
             Block(canvas.observation.term, None, -1),
         ]
-        start = np.maximum(self.softened(canvas.guess), method.floor)
-        return Problem(blocks, start=[start, None, None], dtype=start.dtype)
+        return Problem(blocks, start=[self.start, None, None], dtype=self.start.dtype)
+
+    @cached_property
+    def start(self) -> Array:
+        return np.maximum(self.softened(self.canvas.guess, _BLUR), self.canvas.observation.floor or 0)
 
     def fused(self, problem: Problem, method: Method) -> Advance | None:
-        wanted = isinstance(method, ScaledGradient) and self.isotropic
-        return fused_scaled(problem, method) if wanted else None
+        return fused_scaled(problem, method) if isinstance(method, ScaledGradient) and self.isotropic else None
 
     def on_canvas(self, state: State) -> Array:
         return state.block(0) if isinstance(state, Iterate) else super().on_canvas(state)
 
-    def softened(self, volume: Array) -> Array:
-        return smoothed(volume, _BLUR / np.array(self.canvas.observation.spacing))
+    def softened(self, volume: Array, width: float) -> Array:
+        return smoothed(volume, width / np.array(self.canvas.observation.spacing))
 
 
 class Following(AboveFloor):
     """Weights that follow the noise and the scene, and then a gain that gives back the light they took.
 
-    ``deviation`` gives the noise at each brightness. ``weight`` holds where that is 1, and the scene stands
-    out from it by as much. Brighter places get less, which spares points and filaments.
+    ``deviation`` gives the noise at each brightness. ``weight`` holds where that is 1, and a sparse scene
+    stands out from it by as much. Brighter places get less, which spares points and filaments. Dense ones get
+    more, since no floor holds back their noise.
     """
 
-    tol = 2e-3
+    tol = 3e-3
 
     def __init__(
         self, canvas: Canvas, weight: float, isotropic: bool, deviation: Callable[[Array], Array]
     ) -> None:
-        floor, blur = canvas.observation.floor, canvas.blur
-        assert isinstance(blur, Blur) and floor is not None
-        self.ground = floor
-        self.deviation, self.focus = deviation, float(np.linalg.norm(blur.psf))
-        super().__init__(canvas, weight, isotropic, _LIFT * float(deviation(np.array(self.ground))))
-        self.follow(canvas.guess, smoothed(canvas.guess, 1.0))
+        assert isinstance(canvas.blur, Blur) and canvas.observation.floor is not None
+        self.floor, self.deviation = canvas.observation.floor, deviation
+        self.focus = float(np.linalg.norm(canvas.blur.psf))
+        self.lift = _LIFT * float(deviation(np.array(self.floor)))
+        super().__init__(canvas, weight, isotropic, self.lift)
+        self.follow(self.start, self.start)
 
     def follow(self, scene: Array, blurred: Array) -> None:
-        noise = self.deviation(blurred)[0]
-        def con(b):
-            soft = smoothed(scene, b / np.array(self.canvas.observation.spacing))[0]
-            if _SHIFT:
-                soft = soft + _SHIFT * sum((np.roll(soft, -1, a) - soft) / self.canvas.observation.spacing[a] for a in range(3))
-            return np.maximum(soft - self.ground, 0) * self.focus / noise
-        contrast = con(_BLUR)
-        np.multiply((con(_BLUR2) if _BLUR2 else contrast)**_POW, noise * (_KNEE / self.focus), out=self.prior.knees)
-        np.divide(self.weight, (contrast + _DARK)**_P * noise, out=self.prior.weights)
+        """Set the weights and the knees."""
+        noise = self.deviation(blurred)[0] / self.focus  # the height of a point that just stands out
+        height = np.maximum(scene[0] - self.floor, 0)
+        contrast = self.softened(height, _BLUR) / noise
+        height += 0.02 * noise
+        density = (self.softened(height, _WIDE) ** 2 / self.softened(height * height, _WIDE)) ** 2
+        np.divide(_KNEE * noise * contrast**_POWER, 1 + _DENSE_KNEE * density, out=self.prior.knees)
+        strength = self.weight / self.focus * (1 + _DENSE_WEIGHT * density)
+        np.divide(strength, np.sqrt(contrast + _DARK) * noise, out=self.prior.weights)
 
     def run(self, method: Method, tol: float, max_iter: int, **options: Any) -> tuple[State, Report]:
         tell = options.get("callback")
@@ -111,22 +115,21 @@ class Following(AboveFloor):
         def callback(state: State) -> None:
             if tell:
                 tell(state)
-            if state.iteration <= _FOLLOWING and state.iteration < max_iter:
+            if state.iteration in _FOLLOWING and state.iteration < max_iter:
                 self.follow(self.on_canvas(state), state.block(-1))
 
         return super().run(method, tol, max_iter, **options | {"callback": callback, "skip_checks": False})
 
     def image(self, state: State) -> Array:
         """Newton's steps on the fidelity alone, for a smooth gain on the scene's height."""
-        blur, blurred = self.canvas.blur, state.block(-1)
-        fidelity: Any = self.canvas.observation.term
-        height = np.maximum(self.on_canvas(state) - self.ground, 0)
-        rest = self.on_canvas(state) - height
-        load = np.maximum(blurred - self.ground, 0)
-        curvature = smoothed(height * blur.adjoint(load * fidelity.bend(load + self.ground + 1e-6)), _GAIN_BLUR)
+        blur, fidelity = self.canvas.blur, cast(Smooth, self.canvas.observation.term)
+        height, blurred = np.maximum(self.on_canvas(state) - self.floor, 0), state.block(-1)
+        load = np.maximum(blurred - self.floor, 0)
+        load *= fidelity.bend(load + (self.floor + self.lift))
+        curvature = smoothed(height * blur.adjoint(load), _WIDE)
         curvature += 1e-3 * curvature.mean() + np.finfo(height.dtype).tiny
-        for round in range(_GAIN_ROUNDS):
-            blurred = blur.apply(height + rest) if round else blurred
-            slope = smoothed(height * blur.adjoint(fidelity.gradient(blurred)), _GAIN_BLUR)
+        for done in range(_GAIN_ROUNDS):
+            blurred = blur.apply(height + self.floor) if done else blurred
+            slope = smoothed(height * blur.adjoint(fidelity.gradient(blurred)), _WIDE)
             height *= np.clip(1 - slope / curvature, 0.5, 2)
-        return self.canvas.cropped(height + rest)
+        return self.canvas.cropped(height + self.floor)

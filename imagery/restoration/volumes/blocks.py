@@ -10,6 +10,7 @@ import numpy as np
 from imagery._runtime import Array, Progress, Shape, as_float, float_type, normalised_kernel, part, real_array
 from imagery.diagnosis.beads import from_beads, trimmed
 from imagery.diagnosis.findings import Refit
+from imagery.diagnosis.microscope import Optics, point_spread, read_optics
 from imagery.errors import ImageryError
 from imagery.problems.solving import Solver
 from imagery.restoration.options import Options
@@ -56,10 +57,11 @@ def restore_channels(volume: Array, missing: Array | None, options: Options, pro
     if count > 1:
         found = [each.diagnosis for each in merger.reports]
         report = replace(report, diagnosis=found[0] | {"channels": found})
-    return Restored(image.reshape(volume.shape), report, _stacked(kernels) if own else kernels[0])
+    return Restored(image.reshape(volume.shape), report, stacked(kernels) if own else kernels[0])
 
 
-def _stacked(kernels: list[Any]) -> Array:
+def stacked(kernels: list[Any]) -> Array:
+    """Kernels of any sizes as the channels of one, with their centres together."""
     shape = np.max([kernel.shape for kernel in kernels], axis=0)
     befores = [shape // 2 - np.array(kernel.shape) // 2 for kernel in kernels]
     return np.stack([np.pad(k, np.c_[b, shape - b - k.shape]) for k, b in zip(kernels, befores, strict=True)], -1)
@@ -69,8 +71,8 @@ def restore_volume(
     volume: Sliceable, missing: Sliceable | None, options: Options, progress: Progress | None, out: Sliceable
 ) -> tuple[Report, Array | None]:
     """Add the result to ``out``, which holds zeros. Return the report, and the kernel that was undone."""
-    merger, options = Solver(), for_volumes(options)
-    options, refit = _with_psf(options, volume.shape, merger.notes)
+    merger, spacing, options = Solver(), options.spacing, for_volumes(options)
+    options, refit = _with_psf(options, volume.shape, spacing, merger.notes)
     settled = settle(*_sample(volume, missing), options, refit)
     margins, counts = _layout(volume.shape, options, settled.found.floor is not None)
     if (total := math.prod(counts)) > 1:
@@ -79,7 +81,9 @@ def restore_volume(
     for index, (window, fades) in enumerate(grid(volume.shape, counts, margins)):
         block, known = volume[window], _known(missing, window)
         if known is not None and not known.any():
-            raise ImageryError("the mask covers a whole block of the volume, so nothing is known there; mark less")
+            merger.notes.append("Nothing is known in a whole block, which gets the volume's lowest value.")
+            out[window] = out[window] + faded(np.array(settled.units.offset), fades, out.dtype)
+            continue
         result = restore(block, known, options, part(progress, index / total, (index + 1) / total), 3, settled)
         merger.add(result.report)
         blend = result.image if total == 1 else out[window] + faded(result.image, fades, out.dtype)
@@ -89,14 +93,15 @@ def restore_volume(
     return merger.report({}), options.kernel
 
 
-def _with_psf(options: Options, shape: Shape, notes: list[str]) -> tuple[Options, Refit]:
+def _with_psf(options: Options, shape: Shape, spacing: Any, notes: list[str]) -> tuple[Options, Refit]:
     """Unless a weight states the model, make the most of a measured kernel."""
     if options.kernel is None:
         return options, Refit()
-    kernel, refit = real_array(options.kernel, "the kernel"), Refit()
+    optics, refit = options.kernel if isinstance(options.kernel, Optics) else read_optics(options.kernel), Refit()
+    kernel = point_spread(optics, spacing, shape) if optics else real_array(options.kernel, "the kernel")
     kernel = normalised_kernel(kernel, axes=3)
     if options.weight is None if options.fit_kernel is None else options.fit_kernel:
-        kernel, refit = from_beads(kernel)
+        kernel, refit = (kernel, refit) if optics else from_beads(kernel)
         kernel, share = trimmed(kernel, shape) if options.border == "free" else (kernel, 1.0)
         if share < 0.99:
             notes.append(f"The kernel was cut down to size, which left out {1 - share:.0%} of its light.")
@@ -112,7 +117,8 @@ def _sample(volume: Sliceable, missing: Sliceable | None) -> tuple[Array, Array 
     """All of a small volume. Of a large one, pieces from all over, with the brightest and the darkest."""
     if math.prod(volume.shape) <= 1.5 * _CELLS * math.prod(_CELL):
         whole = (slice(None),) * 3
-        return volume[whole], _known(missing, whole)
+        if (known := _known(missing, whole)) is None or known.any():
+            return volume[whole], known
     sides = np.minimum(volume.shape, _CELL).tolist()
     cuts = (
         [slice(low, low + side) for low in np.linspace(0, size - side, -(-size // side)).astype(int)]

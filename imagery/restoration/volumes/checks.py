@@ -18,7 +18,7 @@ def for_volumes(options: Options) -> Options:
     require(
         NOISES.load(noise or "auto").volumes, f"{noise} noise has no 3-D form; choose auto, gaussian or poisson"
     )
-    require(not sought(options.kernel), "a volume's blur is not estimated; give a stack of beads, or a kernel")
+    require(not sought(options.kernel), "a volume's blur is not estimated; give a stack of beads, a kernel or the optics")
     for name in ("compression", "hot_pixels", "clipped", "linear"):
         require(not getattr(options, name), f"{name.replace('_', ' ')} has no 3-D form; leave that option out")
     if offset is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from imagery.solvers.state import State, ratio
 _MOST_MOMENTUM, _DELAY = 0.97, 3
 _SHARE = 2.0  # θ over what the momentum lacks of 1. At several times this, flat areas swing for ever
 _LEAST_SEEN = 1e-3  # of the best seen voxel: this bounds the steps of those that the data hardly show
+_HELD = 1.0
 _CAUTION = 3.0  # lifts that are added to the blurred scene, which may grow before the metric is renewed
 
 
@@ -41,7 +42,7 @@ class ScaledGradient(Method):
         """Each iteration's momentum, the share θ of its ascent, and whether it renews the metric."""
         for k in count(1):
             momentum = min(k / (k + _DELAY), _MOST_MOMENTUM)
-            yield momentum, min(_SHARE * (1 - momentum), 1.0), k in (1, 4) or k % 10 == 0
+            yield momentum, min(_SHARE * (1 - momentum), 1.0), k == 4 or k % 10 == 1
 
     def reach(self, problem: Problem, blurred: Array) -> Array:
         """The steps per height, from De Pierro's diagonal bound on the fidelity's curvature."""
@@ -49,6 +50,7 @@ class ScaledGradient(Method):
         load = np.maximum(blurred - self.floor, 0) + _CAUTION * self.lift
         load *= fidelity.bend(load + self.floor)
         seen = problem.operators[0][1].adjoint(load)
+        seen += _HELD * problem.operators[0][0].norm * cast(Any, problem.functions[1]).weights
         return np.reciprocal(np.maximum(seen, _LEAST_SEEN * seen.max(), out=seen), out=seen)
 
     def iterate(self, space: Workspace) -> Iterator["Iterate"]:

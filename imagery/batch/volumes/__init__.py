@@ -1,0 +1,1 @@
+"""The image commands on stacks, in three dimensions."""

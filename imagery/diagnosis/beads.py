@@ -52,19 +52,24 @@ def from_beads(stack: Array) -> tuple[Array, Refit]:
 def _between_voxels(bead: Array) -> tuple[Array, Array]:
     """Move the bead by a fraction of a voxel along each axis on which it is symmetric about such a place.
 
-    Measured and binned kernels are, and would move the result. Half a voxel is a kernel of even size.
+    Measured and binned kernels are, and would move the result. One of even size may be so as it is.
     """
     from scipy import ndimage
 
     middle = np.array(bead.shape) // 2
-    core = smoothed(_around(bead, middle, np.minimum(middle, 12))[0], 1.5)
+    reach = np.minimum(np.array(bead.shape) - 1 - middle, 12)
+    core = smoothed(np.ascontiguousarray(bead[*map(slice, middle - reach, middle + reach + 1)]), 1.5)
     shifts = np.zeros(3)
     for axis, size in enumerate(core.shape):
         offset = size // 2 - ndimage.center_of_mass(core**2)[axis]
-        moved = ndimage.shift(core, offset * np.eye(3)[axis], mode="nearest")
-        symmetric = np.linalg.norm(moved - np.flip(moved, axis)) < _SYMMETRIC * np.linalg.norm(moved)
-        shifts[axis] = offset * (symmetric and abs(offset) > 0.1 and abs(abs(offset) - 0.5) > 0.04)
+        if abs(offset) > 0.1 and size >= _NARROWEST and not _mirrored(bead, axis):
+            moved = ndimage.shift(core, offset * np.eye(3)[axis], mode="nearest")
+            shifts[axis] = offset * _mirrored(moved, axis)
     return ndimage.shift(bead, shifts).clip(0) if shifts.any() else bead, shifts
+
+
+def _mirrored(bead: Array, axis: int) -> bool:
+    return bool(np.linalg.norm(bead - np.flip(bead, axis)) < _SYMMETRIC * np.linalg.norm(bead))
 
 
 def _noise(stack: Array) -> float:

@@ -15,6 +15,7 @@ from imagery._runtime import Array, Shape
 from imagery.operators.bases import cosine_basis
 
 _BINS, _WINDOWS, _FEWEST = 12, 2000, 24  # groups of brightness, and the most and the fewest windows in one
+_WINDOW = (3, 4, 4)
 _SURVEYED = 2**18  # windows whose brightness is looked at
 _CALM = 2.5  # times the noise's variance, what a window's coarser patterns may have and still count
 _WHITE = 1.35  # the same for a group's mean: more hears more groups, and takes detail for noise
@@ -31,12 +32,12 @@ class Camera(NamedTuple):
 
 def find_camera(volume: Array, known: Array | None, blurred: bool, photons: bool = False) -> Camera:
     """Measure a volume (Z, Y, X) that may be ``blurred``. With ``photons``, a gain is known to exist."""
-    shape = tuple(np.minimum(volume.shape, (3, 4, 4) if blurred else 3).tolist())
+    shape = tuple(np.minimum(volume.shape, _WINDOW).tolist())
     if np.prod(shape) < 4 or not (groups := list(_by_brightness(volume, known, shape))):
         return Camera(0.0)
     windows, shares = zip(*groups, strict=True)
-    patterns = _patterns(shape, [group[: len(group) // 2] for group in windows if blurred])
-    windows = tuple(group[len(group) // 2 * blurred :] for group in windows)  # the examples are too calm
+    patterns = _patterns(shape, [group[: len(group) // 2] for group in windows])
+    windows = tuple(group[len(group) // 2 :] for group in windows)  # the examples are too calm
     levels, variances, whiteness, counts = np.transpose([_measured(group, patterns) for group in windows])
     heard = (whiteness < _WHITE) & (variances > 0) & (counts >= _FEWEST)
     if not heard.any():
@@ -83,7 +84,7 @@ def _by_brightness(volume: Array, known: Array | None, shape: Shape) -> Iterator
 def _patterns(shape: Shape, examples: list[Array]) -> Array:
     """Orthonormal patterns of a window as columns, from those that a scene shows least.
 
-    They are its finest cosines. ``examples`` of a blurred scene tell which half of all patterns it lacks.
+    They are its finest cosines. Enough ``examples`` tell better which half of all patterns it lacks.
     """
     order = np.argsort(-reduce(np.add.outer, map(np.arange, shape)).ravel(), kind="stable")
     cosines = reduce(np.kron, map(cosine_basis, shape))[order[:-1]].T

@@ -74,5 +74,13 @@ class Blur(Operator):
     def adjoint_into(self, y: Array, out: Array) -> None:
         self._filter(y, out, True)
 
+    def wiener(self, y: Array, damping: float) -> Array:
+        """Return ``(1 + damping)·(KᵀK + damping)⁻¹Kᵀy``, for a kernel of three axes."""
+        transfer, out = self._single if y.dtype == np.float32 else self.transfer, np.empty_like(y)
+        transfer = transfer * ((1 + damping) / (transfer.real**2 + transfer.imag**2 + damping))
+        for index in np.ndindex(y.shape[:-3]):
+            filter_volume(y[index], transfer, True, out[index])
+        return out
+
     def gram_spectrum(self) -> Array:
         return self.transfer.real**2 + self.transfer.imag**2

@@ -10,7 +10,7 @@ import numpy as np
 
 from imagery._runtime import Array, run_bands
 
-_CACHED = 2**16  # values that stay in the cache between two transforms
+_CACHED = 2**17  # values that stay in the cache between two transforms
 
 
 def _along(axis: int, transform: Callable[..., Array], source: Array, out: Array) -> Array:

@@ -38,11 +38,11 @@ class Restored:
 
 
 class Settled(NamedTuple):
-    """What holds for all the blocks of a volume. The ``weight`` is in the caller's units."""
+    """What holds for all the blocks of a volume."""
 
     units: Units
     found: Diagnosis
-    weight: float | None
+    chosen: dict[str, Any]
 
 
 def restore(
@@ -59,7 +59,8 @@ def restore(
     progress = part(progress, _SEARCH, 1) if blur else progress
     task, units = pose(image, known, options, noise, axes, settled and settled.units)
     if settled:
-        task = replace(task, found=settled.found, settled=settled.weight)
+        task = replace(task, found=settled.found, settled=settled.chosen)
+        task.solver.chosen |= settled.chosen
     else:
         task = diagnosed(replace(task, found=replace(task.found, blur=blur)), prior, noise)
     planes, solver, found = noise.remove(task, prior, progress), task.solver, task.found
@@ -81,7 +82,7 @@ def restore(
 
 
 def _stays_positive(volume: Array, known: Array | None, options: Options, found: Diagnosis) -> bool:
-    """Whether only rounding, or the way back from evened noise, could have made a value negative."""
+    """Whether only rounding, or a blend of solutions, could have made a value negative."""
     if found.kernel is not None:
         return found.floor is not None and found.floor >= found.zero
     return options.weight is None and (volume if known is None else volume[known]).min() >= 0
@@ -94,7 +95,7 @@ def settle(sample: Array, known: Array | None, options: Options, refit: Refit) -
     task = diagnosed(replace(task, found=replace(task.found, refit=refit)), prior, noise)
     if not options.exact and options.weight is None and options.kernel is None:
         noise.remove(task, Weighing(prior), None)
-    return Settled(units, task.found, task.solver.chosen.get("weight"))
+    return Settled(units, task.found, task.solver.chosen)
 
 
 def _with_kernel(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from imagery._runtime import Array, Progress
 from imagery.diagnosis.findings import Diagnosis, Level, Overrules
@@ -25,7 +25,7 @@ class Evening(NamedTuple):
 class Task:
     """What was ``observed`` and ``found``, and how to solve. The planes' 1 is ``span`` to the caller.
 
-    ``settled`` is the weight, in the caller's units, that was chosen for all the blocks of a volume.
+    ``settled`` is what was chosen for all the blocks of a volume, in the caller's units.
     """
 
     observed: Observation
@@ -37,7 +37,7 @@ class Task:
     span: float = 1.0
     overrules: Overrules = field(default_factory=Overrules)
     evening: Evening | None = None
-    settled: float | None = None
+    settled: dict[str, Any] = field(default_factory=dict)
 
     @property
     def canvas(self) -> Canvas:

@@ -12,7 +12,6 @@ from imagery.diagnosis.findings import Level
 from imagery.operators.bases import from_opponent
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import Observation
-from imagery.restoration.tiles import centre
 
 _BLOCK, _SAMPLES = 64, 2**16  # the sample of a large image: blocks of this side, about this many values
 _RATIO, _REACH = 1.45, 5  # weights are tried this far apart, up to this many steps from the first
@@ -20,10 +19,13 @@ _TRIAL_ITERATIONS = 20  # at the first weight; larger ones need proportionally m
 _CORRELATED = 0.58  # weight per unit of a camera's noise, if its spectrum is not known
 
 
-def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, search: bool = True) -> float:
+def denoising_weight(
+    observed: Observation, noise: Level, isotropic: bool, *, search: bool = True, gain: float = 0.0
+) -> float:
     """Minimise Stein's unbiased estimate of the squared error, on a sample of the image.
 
-    Without ``search``, return the first guess, which is right for a typical photograph.
+    Without ``search``, return the first guess, which is right for a typical photograph. With a
+    ``gain``, the variance is that many times the value.
     """
     first = (_CORRELATED if noise.scales else 0.6) * noise.sigma * math.sqrt(len(observed.data))
     if not search or (noise.scales and not noise.spectrum) or noise.sigma < 1e-5:
@@ -35,6 +37,7 @@ def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, se
     probe = 2 * np.random.default_rng(0).integers(2, size=data.shape, dtype=np.int8) - 1
     probe = (_coloured(probe, noise) if noise.spectrum else probe) * seen
     nudge = np.float32(0.1 * sigma)
+    weighed = probe * data * (gain / sigma**2) if gain else probe
     pair = sample, replace(sample, data=data + nudge * probe)
 
     @cache
@@ -43,7 +46,7 @@ def denoising_weight(observed: Observation, noise: Level, isotropic: bool, *, se
         weight, iterations = first * _RATIO**step, round(_TRIAL_ITERATIONS * _RATIO ** max(step, 0))
         plain, nudged = (_trial(Denoising(one, weight, isotropic), iterations) for one in pair)
         misfit = (plain - data) * seen
-        return float(np.sum(misfit * misfit) + 2 * sigma**2 * np.sum(probe * (nudged - plain)) / nudge)
+        return float(np.sum(misfit * misfit) + 2 * sigma**2 * np.sum(weighed * (nudged - plain)) / nudge)
 
     best, direction = 0, 1 if risk(1) < risk(0) else -1
     while abs(best) < _REACH and risk(best + direction) < risk(best):
@@ -66,8 +69,8 @@ def _trial(model: Denoising, iterations: int) -> Array:
 
 def _sample(observed: Observation) -> Observation:
     """A mosaic of blocks from an even grid over the image."""
-    if observed.spacing:  # a large volume is a mosaic already
-        return observed.cropped(centre(observed.data.shape[1:], 10**9))
+    if observed.spacing:  # that of a large volume comes as a mosaic
+        return observed
     side = math.isqrt(_SAMPLES // min(len(observed.data), 2))
     rows, columns = (_spread(size, side) for size in observed.data.shape[1:])
     data = observed.data[:, rows[:, None], columns]

@@ -1,7 +1,6 @@
 """TV deblurring of a volume above a floor, with one weight or with weights that follow the scene."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -30,6 +29,7 @@ _KNEE, _POWER = 1.5, 1.15  # a slope is an edge from this many times the contras
 _DENSE_WEIGHT, _DENSE_KNEE = 2.0, 3.0  # how much the one rises and the other falls in dense surroundings
 _FOLLOWING = (10, 20, 30, 40, 60, 80, 100)  # iterations; after these the weights stay, and the model is convex
 _LIFT = 0.1  # of the noise on the ground
+_HEAD_START, _DAMPING, _LEAP = 3, 8.0, 4.0  # steps; their filter's damping; the most that one multiplies by
 _GAIN_ROUNDS = 2
 
 
@@ -47,6 +47,7 @@ class AboveFloor(Deblurring):
         smooth = isinstance(observed.term, Smooth) and isinstance(blur, Blur) and blur.psf.min() >= 0
         if smooth and observed.floor is not None:
             self.fastest = ScaledGradient(floor=observed.floor, lift=lift)
+            self.start = np.maximum(self.softened(canvas.guess, _BLUR), observed.floor)
         else:
             self.tol = Deblurring.tol
 
@@ -63,10 +64,6 @@ class AboveFloor(Deblurring):
             Block(canvas.observation.term, None, -1),
         ]
         return Problem(blocks, start=[self.start, None, None], dtype=self.start.dtype)
-
-    @cached_property
-    def start(self) -> Array:
-        return np.maximum(self.softened(self.canvas.guess, _BLUR), self.canvas.observation.floor or 0)
 
     def fused(self, problem: Problem, method: Method) -> Advance | None:
         return fused_scaled(problem, method) if isinstance(method, ScaledGradient) and self.isotropic else None
@@ -96,7 +93,23 @@ class Following(AboveFloor):
         self.focus = float(np.linalg.norm(canvas.blur.psf))
         self.lift = _LIFT * float(deviation(np.array(self.floor)))
         super().__init__(canvas, weight, isotropic, self.lift)
-        self.follow(self.start, self.start)
+        self.start, blurred = self.sharpened(self.start)
+        self.follow(self.start, blurred)
+
+    def sharpened(self, guess: Array) -> tuple[Array, Array]:
+        """A few of Richardson and Lucy's steps, each worth many by a Wiener filter in place of ``Kᵀ``.
+
+        Return the scene, and roughly its blurred copy.
+        """
+        blur, observed = cast(Blur, self.canvas.blur), self.canvas.observation
+        height, damping = guess - self.floor, _DAMPING * self.focus**2
+        for _ in range(_HEAD_START):
+            blurred = blur.apply(height)
+            misfit = observed.data - self.floor - blurred
+            misfit /= np.maximum(blurred, 0, out=blurred) + self.lift / _LIFT
+            misfit *= True if observed.known is None else observed.known
+            height = (height + self.lift) * np.clip(1 + blur.wiener(misfit, damping), 1 / _LEAP, _LEAP)
+        return height + self.floor, blurred + self.floor
 
     def follow(self, scene: Array, blurred: Array) -> None:
         """Set the weights and the knees."""
@@ -122,6 +135,8 @@ class Following(AboveFloor):
 
     def image(self, state: State) -> Array:
         """Newton's steps on the fidelity alone, for a smooth gain on the scene's height."""
+        if state.iteration < _FOLLOWING[0]:  # the weights have taken nothing yet
+            return super().image(state)
         blur, fidelity = self.canvas.blur, cast(Smooth, self.canvas.observation.term)
         height, blurred = np.maximum(self.on_canvas(state) - self.floor, 0), state.block(-1)
         load = np.maximum(blurred - self.floor, 0)

@@ -56,14 +56,11 @@ class Poisson(Noise):
             return super().remove(task, prior, progress)
         offset = found.zero if found.offset is None else found.offset
         offset -= (found.read_noise / found.sigma) ** 2 if found.sigma else 0  # it acts like more photons
-        light = np.maximum(observed.data - offset, 0)
-        if task.weight is None and found.kernel is None and found.sigma:
-            level, there, back = self.evening(found)
-            even = replace(task.on(there(light), observed.known, SQUARED), found=replace(found, level=level))
-            task.solver.chosen["sigma"] = found.sigma * task.span**0.5
-            return back(prior.restore(even, progress)) + offset
+        light, fidelity = observed.data - offset, SQUARED
+        if task.weight is not None or found.kernel is not None:  # else the weights follow the noise
+            light, fidelity = np.maximum(light, 0, out=light), self.fidelity
         floor = None if found.floor is None else found.floor - offset
-        above = replace(task.on(light, observed.known, self.fidelity), found=replace(found, floor=floor))
+        above = replace(task.on(light, observed.known, fidelity), found=replace(found, floor=floor))
         return super().remove(above, prior, progress) + offset
 
 

@@ -53,8 +53,8 @@ class Prior(ABC):
         """The weight that was given, or else this prior's."""
         if task.weight is not None:
             weight = task.weight
-        elif task.settled is not None:
-            weight = task.settled * task.span / task.unit
+        elif "weight" in task.settled:
+            weight = task.settled["weight"] * task.span / task.unit
         else:
             weight = self.weight(task) * task.observed.curvature
         task.solver.chosen["weight"] = weight * task.unit / task.span

@@ -7,7 +7,7 @@ from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import SQUARED
 from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
-from imagery.restoration import in_volumes
+from imagery.restoration import voxel_weights
 
 
 class TotalVariation(Prior):
@@ -17,17 +17,16 @@ class TotalVariation(Prior):
         if task.found.kernel is None and not task.periodic:  # then it needs no canvas
             return Denoising(task.observed, weight, task.isotropic)
         if task.observed.spacing:
-            return in_volumes.deblurring_model(task, weight)
+            return voxel_weights.deblurring_model(task, weight)
         return Deblurring(task.canvas, weight, task.isotropic)
 
     def weight(self, task: Task) -> float:
-        blurred_volume = task.observed.spacing and task.found.kernel is not None
-        return in_volumes.deblurring_weight(task) if blurred_volume else super().weight(task)
+        return voxel_weights.weight_of(task) if task.observed.spacing else super().weight(task)
 
     def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
         chosen = task.weight is None and task.observed.fidelity is SQUARED
         if task.observed.spacing and chosen and task.found.kernel is None and not task.periodic:
-            return in_volumes.denoised(task, weight, progress)
+            return voxel_weights.denoised(task, weight, progress)
         return super().solve(task, weight, progress)
 
     def footprint(self, task: Task) -> int:

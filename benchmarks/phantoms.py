@@ -31,7 +31,9 @@ def _shell(shape, spacing, centre, rng, soft):
 
 def _filament(shape, spacing, centre, rng, soft):
     turn = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, 0.04, 120) + rng.normal(0, 0.01))
-    steps = 0.2 * np.c_[np.full(120, rng.normal(0, 0.3) * spacing[2] / spacing[0]), np.sin(turn), np.cos(turn)]
+    steps = (
+        0.2 * np.c_[np.full(120, rng.normal(0, 0.3) * spacing[2] / spacing[0]), np.sin(turn), np.cos(turn)]
+    )
     path = np.cumsum(steps, axis=0)
     line = np.zeros(shape)
     np.add.at(line, tuple(np.rint(path - path[60] + centre).astype(int).clip(0, np.array(shape) - 1).T), 1)
@@ -45,7 +47,12 @@ def _point(shape, spacing, centre, rng, soft):
     return 50 * spot / spot.sum()
 
 
-KINDS = {"shells": [_shell], "filaments": [_filament], "points": [_point], "mixed": [_shell, _filament, _point]}
+KINDS = {
+    "shells": [_shell],
+    "filaments": [_filament],
+    "points": [_point],
+    "mixed": [_shell, _filament, _point],
+}
 
 
 def objects(kind, shape, spacing, seed, soft):
@@ -74,12 +81,16 @@ def recorded(scene, owners, psf, photons, seed, *, background=0.02, gain=2.0, of
     """The brightest voxel of the blurred scene gets ``photons``, and all a ``background`` share of that."""
     rng, blurred = np.random.default_rng(seed), signal.fftconvolve(scene, psf / psf.sum(), "same").clip(0)
     scale, ground = photons / blurred.max(), offset + gain * background * photons
-    counts = gain * rng.poisson(scale * blurred + background * photons) + rng.normal(offset, read, scene.shape)
+    counts = gain * rng.poisson(scale * blurred + background * photons) + rng.normal(
+        offset, read, scene.shape
+    )
     return Phantom(gain * scale * scene + ground, np.rint(counts).astype(np.float32), ground, owners)
 
 
 def psnr(phantom, result):
-    return float(10 * np.log10(np.ptp(phantom.truth) ** 2 / np.mean((result - phantom.truth) ** 2, dtype=float)))
+    return float(
+        10 * np.log10(np.ptp(phantom.truth) ** 2 / np.mean((result - phantom.truth) ** 2, dtype=float))
+    )
 
 
 def light_errors(phantom, result):

@@ -37,8 +37,9 @@ def volume_work(
     from imagery.restoration.volumes.checks import for_volumes
 
     settings |= {"spacing": volume.spacing, "offset": volume.offset}
-    for kernel in [kernel for blur in blurs for kernel in read_blur(blur)] or [None]:
-        for_volumes(Options(**settings | {"kernel": kernel, "spacing": volume.spacing or (1, 1, 1)}))
+    kernels: list[Any] = [kernel for blur in blurs for kernel in read_blur(blur)]
+    for kernel in kernels or [None]:
+        for_volumes(replace(Options(**settings), kernel=kernel, spacing=volume.spacing or (1, 1, 1)))
     # Workers have another working folder.
     files = [str(Path(blur).absolute()) if os.path.isfile(blur) else blur for blur in blurs]  # noqa: PTH113
     return VolumeWork(settings, files, marking)
@@ -78,7 +79,9 @@ def _for_volumes(work: "VolumeWork", plan: Plan, running: Running) -> tuple["Vol
     jobs = [job for job in plan.jobs if not plan.many or identity(job.source) not in map(identity, kernels)]
     plan = plan._replace(jobs=jobs, also_read=kernels)
     for target in filter(None, (job.outputs.get("kernel") for job in jobs)):
-        require(target.suffix.lower() in (".tif", ".tiff", ".npy"), "a volume's kernel is saved as .tif or .npy")
+        require(
+            target.suffix.lower() in (".tif", ".tiff", ".npy"), "a volume's kernel is saved as .tif or .npy"
+        )
     counts = (open_hyperstack(job.source).count for job in jobs if not job.problem)
     if running.scheduler and max(counts, default=0) > len(jobs):
         return replace(work, scheduler=running.scheduler), plan, replace(running, scheduler=None, jobs=1)

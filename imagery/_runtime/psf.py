@@ -14,7 +14,9 @@ def normalised_kernel(kernel: ArrayLike, shape: Shape | None = None, axes: int =
     psf = np.array(as_working(kernel, np.float64), ndmin=axes)
     if not 1 <= np.ndim(kernel) <= axes or psf.size == 0:
         remedy = "; for a volume, give its spacing" * (np.ndim(kernel) == 3 > axes)
-        raise ImageryError(f"the kernel must be a {axes}-D array, not one of shape {np.shape(kernel)}{remedy}")
+        raise ImageryError(
+            f"the kernel must be a {axes}-D array, not one of shape {np.shape(kernel)}{remedy}"
+        )
     if not np.isfinite(psf).all():
         raise ImageryError("the kernel holds NaN or infinite values; give finite ones")
     if abs(psf.sum()) <= 1e-6 * np.abs(psf).sum():

@@ -26,10 +26,12 @@ def from_beads(stack: Array) -> tuple[Array, Refit]:
     cornered = stack[0, 0, 0] == stack.max() > 2 * np.median(stack)  # as it is laid out for the FFT
     stack = np.fft.fftshift(stack) if cornered else stack
     soft, noise = smoothed(stack, 0.8), _noise(stack)
-    lowest, low, peak = *np.quantile(soft, [0.02, 0.3]).tolist(), float(soft.max())
+    lowest, low, peak = np.quantile(soft, [0.02, 0.3, 1]).tolist()
     if peak - low < 10 * (low - lowest) + 3 * noise or peak == low:  # nothing stands out as a bead does
         return stack, Refit()
-    ground = float(np.median(soft[soft <= low + noise])) if low - lowest < 0.2 * abs(low) + noise else 0.0
+    ground = (
+        float(np.median(soft[soft <= low + noise])) if low - lowest < 0.2 * abs(low) + 0.5 * noise else 0.0
+    )
     ground *= abs(ground) * stack.size > 0.02 * float(stack.sum(dtype=float))
     centres, width = _centres(soft - ground)
     shift = np.array(stack.shape) // 2 - np.rint(centres[0]).astype(int)
@@ -73,8 +75,13 @@ def _mirrored(bead: Array, axis: int) -> bool:
 
 
 def _noise(stack: Array) -> float:
-    finest = np.diff(np.diff(stack[:: 1 + len(stack) // 32], 2, axis=1), 2, axis=2)
-    return 1.48 * float(np.median(np.abs(finest))) / 6
+    """Zero unless differences of two orders agree on it, as they do not on a smooth kernel's curves."""
+    second = np.diff(np.diff(stack[:: 1 + len(stack) // 32], 2, axis=1), 2, axis=2)
+    fourth = np.diff(np.diff(second, 2, axis=1), 2, axis=2)
+    coarse, fine = (
+        1.48 * float(np.median(np.abs(each))) / norm for each, norm in ((second, 6), (fourth, 70))
+    )
+    return fine if 0.8 * coarse < fine < 1.25 * coarse else 0.0
 
 
 def _centres(soft: Array) -> tuple[Array, float]:
@@ -84,10 +91,16 @@ def _centres(soft: Array) -> tuple[Array, float]:
     above = soft.max(axis=0)
     labels, _ = ndimage.label(above > above.max() / 2)
     width = float(np.sqrt(np.sum(labels == labels.flat[above.argmax()])))
-    peaks = np.argwhere((above == ndimage.maximum_filter(above, 2 * round(width) + 1)) & (above > _DIMMEST * above.max()))
+    peaks = np.argwhere(
+        (above == ndimage.maximum_filter(above, 2 * round(width) + 1)) & (above > _DIMMEST * above.max())
+    )
     centres: list[Array] = []
     for y, x in peaks[np.argsort(-above[*peaks.T])][:500]:
-        near = np.s_[:, max(y - 2 * round(width), 0) : y + 2 * round(width) + 1, max(x - 2 * round(width), 0) : x + 2 * round(width) + 1]
+        near = np.s_[
+            :,
+            max(y - 2 * round(width), 0) : y + 2 * round(width) + 1,
+            max(x - 2 * round(width), 0) : x + 2 * round(width) + 1,
+        ]
         core = np.maximum(soft[near] - above[y, x] / 2, 0)
         parts, _ = ndimage.label(core)
         own = parts[soft[:, y, x].argmax(), y - near[1].start, x - near[2].start]
@@ -107,10 +120,14 @@ def _averaged(stack: Array, centres: Array, width: float) -> tuple[Array, int]:
     usable = (room >= _APART * width / 2) & (heights < _ODD * np.median(heights))
     usable &= to_border[:, 0] >= min(2, to_border[:, 0].max())
     if not usable.any():
-        raise ImageryError("no bead in the kernel's stack lies clear of the others and of the border; use a sparser one")
+        raise ImageryError(
+            "no bead in the kernel's stack lies clear of the others and of the border; use a sparser one"
+        )
     radius = int(min(np.quantile(room[usable], 0.5, method="lower"), _LARGEST[1] // 2))
     chosen = centres[usable & (room >= radius)][:50]
-    sums, covers = np.sum([_around(stack, centre, np.array([len(stack) // 2, radius, radius])) for centre in chosen], axis=0)
+    sums, covers = np.sum(
+        [_around(stack, centre, np.array([len(stack) // 2, radius, radius])) for centre in chosen], axis=0
+    )
     return sums / np.maximum(covers, 1), len(chosen)
 
 
@@ -127,8 +144,9 @@ def _around(stack: Array, centre: Array, reach: Array) -> tuple[Array, Array]:
 
 def _without_noise(bead: Array, noise: float) -> Array:
     """Where the bead is faint its smoothed copy stands in, and nothing where that is noise too."""
-    soft = smoothed(bead.astype(np.float32), 1.5)
-    return np.where(np.minimum(bead, 3 * soft) > 4 * noise, bead, np.where(soft > 0.3 * noise, soft, 0))
+    core = smoothed(bead.astype(np.float32), 0.7) > 2 * noise
+    soft = smoothed(np.where(core, 0, bead).astype(np.float32), 1.5)
+    return np.where(core, bead.clip(0), np.where(soft > 0.3 * noise, soft, 0))
 
 
 def trimmed(kernel: Array, shape: tuple[int, ...]) -> tuple[Array, float]:

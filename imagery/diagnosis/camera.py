@@ -32,12 +32,20 @@ class Camera(NamedTuple):
 
 def find_camera(volume: Array, known: Array | None, blurred: bool, photons: bool = False) -> Camera:
     """Measure a volume (Z, Y, X) that may be ``blurred``. With ``photons``, a gain is known to exist."""
-    shape = tuple(np.minimum(volume.shape, _WINDOW).tolist())
+    if blurred:
+        return _camera(volume, known, True, False, photons)
+    # Texture passes for noise among the cosines, and edges among the learnt patterns. Both only add to it.
+    both = (_camera(volume, known, learnt, True, photons) for learnt in (False, True))
+    return min(both, key=lambda camera: (camera.gain, camera.sigma))
+
+
+def _camera(volume: Array, known: Array | None, learnt: bool, sharp: bool, photons: bool) -> Camera:
+    shape = tuple(np.minimum(volume.shape, _WINDOW if learnt else 3).tolist())
     if np.prod(shape) < 4 or not (groups := list(_by_brightness(volume, known, shape))):
         return Camera(0.0)
     windows, shares = zip(*groups, strict=True)
-    patterns = _patterns(shape, [group[: len(group) // 2] for group in windows])
-    windows = tuple(group[len(group) // 2 :] for group in windows)  # the examples are too calm
+    patterns = _patterns(shape, [group[: len(group) // 2] for group in windows if learnt])
+    windows = tuple(group[len(group) // 2 * learnt :] for group in windows)  # the examples are too calm
     levels, variances, whiteness, counts = np.transpose([_measured(group, patterns) for group in windows])
     heard = (whiteness < _WHITE) & (variances > 0) & (counts >= _FEWEST)
     if not heard.any():
@@ -45,7 +53,7 @@ def find_camera(volume: Array, known: Array | None, blurred: bool, photons: bool
     weights, mean = heard * np.array(shares), float(levels @ shares)
     usual, usual_level = (float(np.average(values, weights=weights)) for values in (variances, levels))
     gain, base = _line(levels[heard], variances[heard], counts[heard])
-    if not blurred and levels[heard].max() < (levels[0] + 0.2 * np.ptp(levels)):  # bright parts are all edges
+    if sharp and levels[heard].max() < (levels[0] + 0.2 * np.ptp(levels)):  # bright parts are all edges
         gain = max(gain, _gain_by_skew(windows[np.argmax(weights)]))
         base = usual - gain * usual_level
     if gain * np.ptp(levels) < _RISE * (base + gain * levels[-1]):
@@ -78,7 +86,10 @@ def _by_brightness(volume: Array, known: Array | None, shape: Shape) -> Iterator
         chosen = places[bins == index]
         if len(chosen) >= _FEWEST:
             some = np.unravel_index(chosen[:: 1 + len(chosen) // _WINDOWS], means.shape)
-            yield sliding_window_view(volume, shape)[some].reshape(len(some[0]), -1), len(chosen) / len(places)
+            yield (
+                sliding_window_view(volume, shape)[some].reshape(len(some[0]), -1),
+                len(chosen) / len(places),
+            )
 
 
 def _patterns(shape: Shape, examples: list[Array]) -> Array:

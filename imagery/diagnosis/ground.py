@@ -9,7 +9,7 @@ from imagery.diagnosis.camera import Camera, window_means
 
 _CELL = (4, 8, 8)
 # How far the ground is lowered for each step by which the darkest cells differ, or vary within themselves.
-_SLOPING, _TEXTURED = 1.0, 3.0
+_SLOPING, _TEXTURED = 2.0, 8.0
 _HOLE = 7.0  # deviations below the ground, from which a spot shows that it is none
 
 
@@ -29,7 +29,7 @@ def find_ground(volume: Array, known: Array | None, camera: Camera) -> float:
     grain = float(np.mean(np.diff(darkest, axis=3) ** 2)) / 2 if sides[2] > 1 else variance
     texture = math.sqrt(max(float(darkest.var(axis=(1, 2, 3)).mean()) - 1.1 * grain, 0))
     uneven = max(low - lowest - 1.4 * chance, 0)
-    ground = low + 0.8 * chance - (1 + _SLOPING) * uneven - _TEXTURED * texture
+    ground = low + 0.8 * chance - _SLOPING * uneven - _TEXTURED * texture
     window = tuple(np.minimum(volume.shape, 3))
     hole = ground - float(window_means(volume, window).min())
     return -math.inf if hole > _HOLE * math.sqrt(max(variance, grain) / math.prod(window)) + 1e-3 else ground

@@ -18,7 +18,7 @@ _REACH = (48, 64, 64)  # voxels
 
 
 class Optics(NamedTuple):
-    """The emitted ``wavelength`` is in nm, ``index`` is the immersion's, and the ``pinhole`` in Airy units.
+    """The emitted ``wavelength`` is in nm, ``immersion`` is an index, and the ``pinhole`` in Airy units.
 
     What is None is not known yet.
     """
@@ -26,12 +26,12 @@ class Optics(NamedTuple):
     kind: str
     aperture: float | None = None
     wavelength: float | None = None
-    index: float | None = None
+    immersion: float | None = None
     pinhole: float | None = None
 
     def completed(self, told: Mapping[str, float]) -> "Optics":
         """With what a file has ``told``, where nothing else was."""
-        return Optics(**{name: value or told.get(name) for name, value in self._asdict().items()})
+        return Optics(self.kind, *(getattr(self, name) or told.get(name) for name in self._fields[1:]))
 
 
 def read_optics(text: object) -> Optics | None:
@@ -63,7 +63,9 @@ def point_spread(optics: Optics, spacing: Sequence[float], shape: Shape) -> Arra
         raise ImageryError(f"nothing tells the {lacking}; write {_FORM.format(kind)}")
     require(aperture < index, f"a numerical aperture of {aperture:g} needs an immersion of a higher index")
     require(150 <= wavelength <= 3000, f"the wavelength is in nm, such as 520, not {wavelength:g}")
-    require(0.005 <= spacing[2] <= 20, f"the optics need the spacing in µm, and {spacing[2]:g} is no pixel's size")
+    require(
+        0.005 <= spacing[2] <= 20, f"the optics need the spacing in µm, and {spacing[2]:g} is no pixel's size"
+    )
     light = wavelength / 1000
     airy, slope = 0.61 * light / aperture, aperture / math.sqrt(index**2 - aperture**2)
     deep = (shape[0] - 1) * spacing[0]  # without a pinhole, every plane sheds its light on every other
@@ -104,4 +106,10 @@ def _intensity(depths: Array, radii: Array, wavenumber: float, sine: float) -> A
     phases = wavenumber * np.outer(s, radii)
     j0, j1 = special.j0(phases), special.j1(phases)
     j2 = np.divide(2 * j1, phases, out=np.ones_like(j1), where=phases > 0) - j0
-    return sum(np.abs(waves * factor @ bessel) ** 2 for factor, bessel in ((1 + c, j0), (2**0.5 * s, j1), (1 - c, j2)))
+    return np.sum(
+        [
+            np.abs(waves * factor @ bessel) ** 2
+            for factor, bessel in ((1 + c, j0), (2**0.5 * s, j1), (1 - c, j2))
+        ],
+        axis=0,
+    )

@@ -134,7 +134,9 @@ class KullbackLeibler(Smooth):
         )
 
     def gradient_into(self, x: Array, out: Array) -> None:
-        run_bands(_poisson_slope, x.size, x.reshape(-1), self.entries.like(x)[0], out.reshape(-1), work=x.size)
+        run_bands(
+            _poisson_slope, x.size, x.reshape(-1), self.entries.like(x)[0], out.reshape(-1), work=x.size
+        )
         self._chosen(out)
 
     def bend(self, x: Array) -> Array:

@@ -30,7 +30,7 @@ def slopes_of_row(x: Array, k: int, i: int, scales: Array, periodic: bool, out: 
 
 @inlined
 def pull_on_row(field: Array, k: int, i: int, scales: Array, out: Array) -> None:
-    """Write ``∇ᵀfield`` along that row. At a reflecting border the field is zero where the differences are."""
+    """Write ``∇ᵀfield`` along that row. A reflecting border needs a field that is zero at its ends."""
     before, deep, above, down = field[0, k - 1, i], field[0, k, i], field[1, k, i - 1], field[1, k, i]
     right, a, b, c = field[2, k, i], scales[0], scales[1], scales[2]
     for j in range(out.size):

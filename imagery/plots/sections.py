@@ -13,7 +13,9 @@ Planes = Callable[[int], Array]
 """Gives a volume's plane at a depth."""
 
 
-def sections(title: str, channels: Sequence[tuple[Planes, Planes]], depth: int, spacing: Sequence[float]) -> Figure:
+def sections(
+    title: str, channels: Sequence[tuple[Planes, Planes]], depth: int, spacing: Sequence[float]
+) -> Figure:
     """Draw each channel's input and result, in true proportions, through the result's busiest place."""
     lengths = np.array([depth, *channels[0][0](0).shape]) * spacing
     lengths = np.maximum(lengths, lengths.max() / 8)  # a thin section is stretched, to be seen
@@ -50,5 +52,7 @@ def _busiest(planes: Planes, depth: int) -> tuple[int, int, int]:
 
 def _cuts(planes: Planes, depth: int, place: tuple[int, int, int]) -> list[Array]:
     z, y, x = place
-    rows, columns = zip(*((plane[y].copy(), plane[:, x].copy()) for plane in map(planes, range(depth))), strict=True)
+    rows, columns = zip(
+        *((plane[y].copy(), plane[:, x].copy()) for plane in map(planes, range(depth))), strict=True
+    )
     return [np.array(cut, float) for cut in (planes(z), rows, columns)]

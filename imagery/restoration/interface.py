@@ -122,8 +122,8 @@ def deblur(
         The point-spread function. It is applied by convolution, centred on index ``size // 2`` and
         normalised to sum 1. ``"auto"`` or None estimates it, and ``"auto:31"`` one of up to 31 pixels. A
         picture that is sharp, or that no kernel explains, comes back unchanged. A volume's kernel has three
-        axes, or a fourth for the channels, and may be a stack of beads as it was recorded. It may also be the optics,
-        as in ``"widefield:1.4,520,oil"``, with the ``spacing`` in µm.
+        axes, or a fourth for the channels, and may be a stack of beads as it was recorded. It may also be the
+        optics, as in ``"widefield:1.4,520,oil"``, with the ``spacing`` in µm.
     border
         ``"free"`` assumes nothing about the scene beyond the frame. ``"periodic"`` wraps it around.
     linear, nonnegative, fit_kernel

@@ -120,7 +120,12 @@ def look_up(options: Options) -> tuple[Prior, Noise]:
 
 
 def pose(
-    image: Array, known: Array | None, options: Options, noise: Noise, axes: int = 2, units: Units | None = None
+    image: Array,
+    known: Array | None,
+    options: Options,
+    noise: Noise,
+    axes: int = 2,
+    units: Units | None = None,
 ) -> tuple[Task, Units]:
     """State the image, and what was given of it, in planes."""
     kernel, weight, sigma, border = options.kernel, options.weight, options.sigma, options.border

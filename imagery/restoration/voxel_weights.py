@@ -11,7 +11,8 @@ from imagery.operators.combination import inner
 from imagery.operators.smoothing import smoothed
 from imagery.problems.base import ImageModel
 from imagery.problems.deblurring.canvas import Canvas
-from imagery.problems.deblurring.volumes import AboveFloor, Following
+from imagery.problems.deblurring.model import Deblurring
+from imagery.problems.deblurring.volumes import Following
 from imagery.problems.denoising.model import Denoising
 from imagery.restoration.task import Task
 from imagery.restoration.weights import denoising_weight
@@ -37,7 +38,7 @@ def weight_of(task: Task) -> float:
 def deblurring_model(task: Task, weight: float) -> ImageModel:
     kernel, floor = task.found.kernel, task.observed.floor
     if task.weight is not None or floor is None or kernel is None or kernel.min() < 0:
-        return AboveFloor(task.canvas, weight, task.isotropic)
+        return Deblurring(task.canvas, weight, task.isotropic)
     canvas = Canvas(task.observed, kernel, task.periodic, snug=True)
     return Following(canvas, weight * task.found.level.sigma, task.isotropic, _deviation(task))
 
@@ -69,13 +70,20 @@ def _candidates(task: Task, weight: float, progress: Progress | None) -> list[Ar
     observed, mirror = task.observed, (slice(None, None, -1),) * 3
     first = Denoising(observed.cropped(mirror), weight, task.isotropic)
     first.tol = _TOL
-    pilot = np.ascontiguousarray(first.image(task.solver.fresh().solve(first, part(progress, 0, 0.5)))[:, *mirror])
+    pilot = np.ascontiguousarray(
+        first.image(task.solver.fresh().solve(first, part(progress, 0, 0.5)))[:, *mirror]
+    )
     noise = _deviation(task)(pilot[0])
     slopes = GroupNorm(1.0, (0, 1)).lengths(first.gradient.apply(pilot)).reshape(noise.shape)
-    second = Denoising(observed, weight, task.isotropic, _FLAT / task.found.level.sigma * noise**2 / (noise + slopes))
+    second = Denoising(
+        observed, weight, task.isotropic, _FLAT / task.found.level.sigma * noise**2 / (noise + slopes)
+    )
     second.tol = _TOL
     del first, noise, slopes
-    result, widths = second.image(task.solve(second, part(progress, 0.5, 1))).copy(), 1 / np.array(observed.spacing)
+    result, widths = (
+        second.image(task.solve(second, part(progress, 0.5, 1))).copy(),
+        1 / np.array(observed.spacing),
+    )
     lost = (observed.data - result) * (True if observed.known is None else observed.known)
     return [result, pilot - result, smoothed(result, widths) - result, smoothed(lost, 1.5 * widths)]
 
@@ -88,11 +96,17 @@ def _blend(task: Task, weight: float) -> list[float]:
     data, seen = observed.data, True if observed.known is None else observed.known
     probe = (2 * np.random.default_rng(0).integers(2, size=data.shape) - 1).astype(data.dtype) * seen
     (result, *changes), (_, *nudged) = (
-        _candidates(replace(task, observed=replace(observed, data=values), solver=task.solver.fresh()), weight, None)
+        _candidates(
+            replace(task, observed=replace(observed, data=values), solver=task.solver.fresh()), weight, None
+        )
         for values in (data, data + 0.1 * sigma * probe)
     )
     probe *= (_gain(task) * data if _gain(task) else sigma**2) / (0.1 * sigma)
-    gains = [inner(a * seen, data - result) - inner(probe, b - a) for a, b in zip(changes, nudged, strict=True)]
-    gram = [[inner(a * seen, b) for a in changes] for b in changes] + _DOUBT * sigma**2 * data.size * np.eye(3)
+    gains = [
+        inner(a * seen, data - result) - inner(probe, b - a) for a, b in zip(changes, nudged, strict=True)
+    ]
+    gram = [[inner(a * seen, b) for a in changes] for b in changes] + _DOUBT * sigma**2 * data.size * np.eye(
+        3
+    )
     root = np.linalg.cholesky(gram)
     return nnls(root.T, np.linalg.solve(root, gains))[0].clip(0, 1.5).round(3).tolist()

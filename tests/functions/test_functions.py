@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from imagery import ImageryError
 from imagery import functions as fn
 from imagery.functions.base import Conjugate
+from imagery.functions.rounded import RoundedNorm
 from imagery.functions.sparse import NoisyL1
 
 SHAPE = (4, 6)
@@ -24,6 +25,12 @@ def seen(x):
 def noisy_l1(x, radius):
     e = cp.Variable(SHAPE)
     return 0.7 * cp.sum(cp.abs(e)), [cp.norm(seen(x - e), "fro") <= radius]
+
+
+def rounded(x):
+    gentle = cp.Variable(SHAPE)
+    squares = (DATA[0] / DATA[1] / 2) @ cp.sum(cp.square(gentle), axis=0)
+    return squares + DATA[0] @ cp.norm(x - gentle, axis=0), []
 
 
 def least_squares(rows):
@@ -47,6 +54,7 @@ CASES = {
     ),
     "group": (fn.GroupNorm(0.7), lambda x: (0.7 * cp.sum(cp.norm(x, axis=0)), [])),
     "masked group": (fn.GroupNorm(0.7, where=COLUMNS), lambda x: (0.7 * COLUMNS @ cp.norm(x, axis=0), [])),
+    "rounded group": (RoundedNorm(DATA[0], DATA[1], (0,)), rounded),
     "rows": (fn.GroupNorm(0.7, 1), lambda x: (0.7 * cp.sum(cp.norm(x, axis=1)), [])),
     "max": (fn.MaxMagnitude(2.0), lambda x: (2 * cp.max(cp.norm(x, axis=0)), [])),
     "heavy max": (fn.MaxMagnitude(90.0), lambda x: (90 * cp.max(cp.norm(x, axis=0)), [])),

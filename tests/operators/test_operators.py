@@ -31,6 +31,10 @@ OPERATORS = {
     "gradient of a column": Gradient((7, 1)),
     "periodic gradient": Gradient(SHAPE, periodic=True),
     "periodic gradient of a column": Gradient((4, 1), periodic=True),
+    "gradient of volumes": Gradient((2, 3, 4, 5), spacing=(2.5, 1, 0.8)),
+    "gradient of a thin volume": Gradient((4, 5, 1), spacing=(1, 1, 9)),
+    "periodic gradient of a volume": Gradient((4, 3, 6), periodic=True, spacing=(2, 1, 1)),
+    "blur of volumes": Blur(np.random.default_rng(1).random((2, 3, 4)), (2, 3, 4, 5)),
     "field laplacian": FieldLaplacian(Gradient(SHAPE)),
     "field laplacian of a strip": FieldLaplacian(Gradient((3, 7))),
     "blur": Blur(KERNEL, SHAPE),
@@ -75,6 +79,15 @@ def test_gradient_is_the_forward_difference_also_across_threads(rng):
     down, right = Gradient(x.shape).apply(x)
     np.testing.assert_array_equal(down, np.diff(x, axis=1, append=x[:, -1:]))
     np.testing.assert_array_equal(right, np.diff(x, axis=2, append=x[:, :, -1:]))
+
+
+def test_a_volume_has_differences_over_its_steps_and_is_convolved(rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", "3")
+    x, kernel = rng.random((50, 71, 90)), rng.random((3, 5, 3))
+    for axis, part in enumerate(Gradient(x.shape, spacing=(4, 1, 2)).apply(x)):
+        np.testing.assert_allclose(part * (4, 1, 2)[axis], np.diff(x, axis=axis, append=x.take([-1], axis)))
+    blurred = ndimage.convolve(x, kernel / kernel.sum(), mode="wrap")
+    np.testing.assert_allclose(Blur(kernel, x.shape).apply(x), blurred)
 
 
 @pytest.mark.parametrize("size", [(3, 3), (2, 4), (1, 5)])

@@ -4,7 +4,14 @@ from imagery_apps.options import Files, Images, Model, Prior, Running, Solving, 
 
 
 def denoise(
-    images: Images, *, files: Files, prior: Prior = "tv", model: Model, volume: Volume, solving: Solving, running: Running
+    images: Images,
+    *,
+    files: Files,
+    prior: Prior = "tv",
+    model: Model,
+    volume: Volume,
+    solving: Solving,
+    running: Running,
 ) -> None:
     """Remove noise and JPEG's blocks.
 

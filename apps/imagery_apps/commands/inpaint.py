@@ -69,7 +69,9 @@ def inpaint(
     save_kernel: SaveKernel = None,
     blurring: Blurring,
     files: Files,
-    prior: Annotated[str | None, choice(PRIORS.files(), f"{PRIORS.summary()} Default: nonlocal, or tv for a volume.")] = None,
+    prior: Annotated[
+        str | None, choice(PRIORS.files(), f"{PRIORS.summary()} Default: nonlocal, or tv for a volume.")
+    ] = None,
     model: Model,
     volume: Volume,
     solving: Solving,
@@ -115,4 +117,12 @@ def inpaint(
         if deep
         else Inpaint(settings | {"kernel": kernel_or_auto(blur[-1]) if blur else None}, marking)
     )
-    run_images("inpaint", work, images, layout, files, running, settings | {"blur": blur and ", ".join(blur)} | asdict(masking))
+    run_images(
+        "inpaint",
+        work,
+        images,
+        layout,
+        files,
+        running,
+        settings | {"blur": blur and ", ".join(blur)} | asdict(masking),
+    )

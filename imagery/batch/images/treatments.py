@@ -36,6 +36,8 @@ class Restore(ImageWork):
 
     settings: dict[str, Any]
 
+    has_volumes = True
+
     def treat(self, page: Page) -> Treated:
         picture, options = page.picture, _keywords(self.settings, page)
         void = void_samples(picture)
@@ -95,6 +97,8 @@ class Inpaint(ImageWork):
 
     settings: dict[str, Any]
     marking: Marking
+
+    has_volumes = True
 
     def treat(self, page: Page) -> Treated:
         picture, missing = page.picture, self.marking.missing(page)

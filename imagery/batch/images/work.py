@@ -23,6 +23,7 @@ from imagery.io.images.nodata import bridged, void_samples
 from imagery.io.images.picture import Picture, white_level
 from imagery.io.images.stacks import is_ramp
 from imagery.io.kernels import write_kernel
+from imagery.io.volumes.hyperstack import is_z_stack
 from imagery.restoration.planes import WORKING_MEMORY
 
 if TYPE_CHECKING:
@@ -57,6 +58,8 @@ class ImageWork(ABC):
     keep_format: bool = field(default=True, kw_only=True)
 
     working_copies: ClassVar[int] = 30  # of a page in float32, at the peak, if the treatment needs no tiles
+
+    has_volumes: ClassVar[bool] = False  # whether the command takes --volume
 
     @abstractmethod
     def treat(self, page: Page) -> Treated:
@@ -112,6 +115,8 @@ class ImageWork(ABC):
             _plot(target, job, *first, before[:1] + after[:1])
         findings.metrics, findings.input_metrics = mean_scores(after), mean_scores(before)
         findings.facts["pages"] = page.number + 1
+        if self.has_volumes and is_z_stack(job.source, first[0].metadata, page.number + 1):
+            findings.remarks.append("if this is a z-stack, --volume restores it in three dimensions")
         if coverages:
             findings.facts["coverage"] = float(np.mean(coverages))
             findings.remarks.append(self.remark(job, findings.facts["coverage"]))

@@ -26,7 +26,9 @@ class Part(NamedTuple):
     @classmethod
     def at(cls, path: Path, shape: Shape, dtype: np.dtype[Any]) -> "Part":
         kinds = {"": dtype, ".missing": np.dtype(bool), ".result": np.dtype(float_type(dtype))}
-        values, missing, result = (DiskVolume(path.with_suffix(end), shape, kind) for end, kind in kinds.items())
+        values, missing, result = (
+            DiskVolume(path.with_suffix(end), shape, kind) for end, kind in kinds.items()
+        )
         return cls(values, missing, result, path.with_suffix(".npy"))
 
 
@@ -51,12 +53,18 @@ class SolvePart:
 
 
 def solve_parts(
-    work: SolvePart, parts: Sequence[Part], memory: int, scheduler: str | None, progress: Callable[[float], None]
+    work: SolvePart,
+    parts: Sequence[Part],
+    memory: int,
+    scheduler: str | None,
+    progress: Callable[[float], None],
 ) -> list[dict[str, Any]]:
     """The report of each part."""
     jobs, count = [Job(files.values.path) for files in parts], len(parts)
     if scheduler is None:
-        return [work(job, part(progress, n / count, (n + 1) / count)).reports[0] for n, job in enumerate(jobs)]
+        return [
+            work(job, part(progress, n / count, (n + 1) / count)).reports[0] for n, job in enumerate(jobs)
+        ]
     from imagery.batch.cluster import run_on_cluster
 
     reports = {}

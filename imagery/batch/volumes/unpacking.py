@@ -20,13 +20,19 @@ from imagery.io.volumes.hyperstack import Hyperstack, open_hyperstack
 from imagery.io.volumes.kernels import has_depth
 
 
-def unpack(stack: Hyperstack, parts: Sequence[Part], job: Job, marking: Marking | None) -> tuple[list[Metadata], float]:
+def unpack(
+    stack: Hyperstack, parts: Sequence[Part], job: Job, marking: Marking | None
+) -> tuple[list[Metadata], float]:
     """Return each page's metadata, and the share of the voxels that is missing."""
     for files in parts:
         files.values.created()
     metadata, holes = [], 0
     for number, (picture, mask) in enumerate(zip(stack.pages(), _masks(stack, job), strict=False)):
-        values, void, (volumes, depth) = np.atleast_3d(picture.pixels), void_samples(picture), stack.place(number)
+        values, void, (volumes, depth) = (
+            np.atleast_3d(picture.pixels),
+            void_samples(picture),
+            stack.place(number),
+        )
         if values.dtype != stack.dtype:
             raise ImageryError("holds planes of several types; save one stack on its own")
         missing = np.zeros(values.shape, bool) if void is None else np.atleast_3d(void)
@@ -38,9 +44,11 @@ def unpack(stack: Hyperstack, parts: Sequence[Part], job: Job, marking: Marking 
             files = parts[volume]
             files.values[depth] = values[..., sample]
             if missing[..., sample].any():
-                (files.missing if files.missing.path.exists() else files.missing.created())[depth] = missing[..., sample]
+                (files.missing if files.missing.path.exists() else files.missing.created())[depth] = missing[
+                    ..., sample
+                ]
         metadata.append(picture.metadata)
-        holes += np.count_nonzero(missing)
+        holes += int(missing.sum())
     return metadata, holes / stack.count / math.prod(stack.shape)
 
 
@@ -48,15 +56,16 @@ def _masks(stack: Hyperstack, job: Job) -> Iterator[Picture | None]:
     """Each page's mask, from a file of one plane, of one volume, or of as many pages."""
     path = job.companions.get("mask")
     if path is None or not has_depth(str(path)):
-        yield from repeat(path and read_image(path))
+        yield from repeat(read_image(path) if path else None)
+        return
     masks, pages = open_hyperstack(path), math.prod(stack.sizes)
-    if math.prod(masks.sizes) not in (pages, stack.shape[0]):
+    if (count := math.prod(masks.sizes)) not in (pages, stack.shape[0]):
         raise ImageryError(
-            f"has {stack.shape[0]} planes but {path} has {math.prod(masks.sizes)}; give a mask of as many, or of one"
+            f"has {stack.shape[0]} planes but {path} has {count}; give a mask of as many, or of one"
         )
     source, at = masks.pages(), -1
     for page in range(pages):
-        wanted = page if math.prod(masks.sizes) == pages else stack.place(page)[1]
+        wanted = page if count == pages else stack.place(page)[1]
         if wanted < at:  # the next volume starts
             source, at = masks.pages(), -1
         while at < wanted:
@@ -68,7 +77,9 @@ def outgrows(parts: Sequence[Part]) -> bool:
     """Whether a result is brighter than the source's integers can be."""
     shape, dtype = parts[0].values.shape, parts[0].values.dtype
     white = 1 + 0.5 / full_scale(dtype)
-    return dtype.kind != "f" and any(files.result[z].max() > white for files in parts for z in range(shape[0]))
+    return dtype.kind != "f" and any(
+        files.result[z].max() > white for files in parts for z in range(shape[0])
+    )
 
 
 def stored_planes(parts: Sequence[Part], as_floats: bool, keep: str | None) -> Callable[[int, int], Array]:

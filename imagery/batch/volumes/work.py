@@ -67,8 +67,12 @@ class VolumeWork:
             work = SolvePart(options, stack.shape, stack.dtype)
             findings.reports = solve_parts(work, parts, job.memory, self.scheduler, progress)
             if as_floats := bool(self.blurs) and outgrows(parts):
-                findings.remarks.append(f"the sharpened peaks outgrow {stack.dtype}, so the result holds floats")
-            plane = stored_planes(parts, as_floats, "known" if options[0].exact else None if self.marking else "missing")
+                findings.remarks.append(
+                    f"the sharpened peaks outgrow {stack.dtype}, so the result holds floats"
+                )
+            plane = stored_planes(
+                parts, as_floats, "known" if options[0].exact else None if self.marking else "missing"
+            )
             if partial:
                 write_hyperstack(partial, name, format, stack, metadata, plane)
             if target := job.pending("kernel"):
@@ -87,9 +91,13 @@ class VolumeWork:
         spacing, in_micrometres = given or stack.spacing, bool(given) or stack.unit == "um"
         if spacing is None:
             remarks.append("the file tells no spacing, so voxels count as cubes; give --spacing Z,Y,X")
-        kernels = [kernel for blur in self.blurs for kernel in read_blur(blur, spacing if in_micrometres else None)]
+        kernels = [
+            kernel for blur in self.blurs for kernel in read_blur(blur, spacing if in_micrometres else None)
+        ]
         if len(kernels) not in (0, 1, stack.channels):
-            raise ImageryError(f"has {stack.channels} channels but {len(kernels)} blurs; give one, or one for each")
+            raise ImageryError(
+                f"has {stack.channels} channels but {len(kernels)} blurs; give one, or one for each"
+            )
         if not in_micrometres and any(isinstance(kernel, Optics) for kernel in kernels):
             raise ImageryError("tells no spacing in µm, which the optics need; give --spacing Z,Y,X")
         noise = common.noise or (None if self.marking else "auto")
@@ -113,7 +121,9 @@ def _workplace(job: Job) -> Iterator[tuple[Path | None, Path]]:
         target = job.pending("image")
         partial = target and held.enter_context(atomic_path(target, overwrite=job.overwrite))
         place = partial or job.outputs["image"]
-        folder = held.enter_context(tempfile.TemporaryDirectory(prefix=f".{place.stem}"[partial is not None :], dir=place.parent))
+        folder = held.enter_context(
+            tempfile.TemporaryDirectory(prefix=f".{place.stem}"[partial is not None :], dir=place.parent)
+        )
         yield partial, Path(folder)
 
 
@@ -129,7 +139,9 @@ def _reference(job: Job, stack: Hyperstack) -> Array | None:
 def _scores(truth: Array, plane: Plane) -> Scores:
     """Of the stored values, with all planes laid one below the other."""
     values = [plane(*index) for index in np.ndindex(truth.shape[:2])]
-    return score(*(Picture(np.reshape(np.asarray(each, np.float32), (-1, truth.shape[3]))) for each in (truth, values)))
+    return score(
+        *(Picture(np.reshape(np.asarray(each, np.float32), (-1, truth.shape[3]))) for each in (truth, values))
+    )
 
 
 def _save_kernels(target: Path, parts: Sequence[Part], overwrite: bool) -> None:
@@ -147,4 +159,6 @@ def _plot(target: Path, job: Job, parts: Sequence[Part], plane: Plane, spacing: 
         (files.values.__getitem__, lambda depth, volume=volume: plane(volume, depth))
         for volume, files in enumerate(parts)
     ]
-    save_figure(sections(job.source.name, pairs, parts[0].values.shape[0], spacing), target, overwrite=job.overwrite)
+    save_figure(
+        sections(job.source.name, pairs, parts[0].values.shape[0], spacing), target, overwrite=job.overwrite
+    )

@@ -53,7 +53,7 @@ class Hyperstack:
         return self.samples * (self.sizes[self.axes.index("C")] if "C" in self.axes else 1)
 
     def place(self, page: int) -> tuple[range, int]:
-        """The volumes that a page's samples belong to, and its depth. A volume's number ends in its channel."""
+        """The volumes of a page's samples, and its depth. In their numbers, channels run fastest."""
         at = dict(enumerate(map(int, np.unravel_index(page, self.sizes))))
         depth, number = at.pop(self.axes.index("Z")), 0
         for axis in sorted(at, key=lambda axis: self.axes[axis] == "C"):
@@ -72,7 +72,9 @@ def open_hyperstack(path: Path) -> Hyperstack:
     if format_of(path).name == "NPY":
         array = _mapped(path)
         if array.ndim not in (3, 4) or not array.size or array.dtype.kind not in "buif":
-            raise ImageryError(f"{path}: holds {array.dtype} of shape {array.shape}; save (Z, Y, X) or (Z, Y, X, C)")
+            raise ImageryError(
+                f"{path}: holds {array.dtype} of shape {array.shape}; save (Z, Y, X) or (Z, Y, X, C)"
+            )
         dtype = np.dtype(np.uint8) if array.dtype == bool else array.dtype.newbyteorder("=")
         return Hyperstack(path, "Z", array.shape[:1], array.shape[1:3], math.prod(array.shape[3:]), dtype)
     sizes = page_sizes(path)
@@ -82,11 +84,15 @@ def open_hyperstack(path: Path) -> Hyperstack:
         first = next(pages)
     axes, counts = _axes(first.metadata, len(sizes))
     if len(set(sizes)) > 1 or math.prod(counts) != len(sizes):
-        raise ImageryError(f"{path}: holds several images or planes of several kinds; save one stack on its own")
+        raise ImageryError(
+            f"{path}: holds several images or planes of several kinds; save one stack on its own"
+        )
     if first.alpha is not None or first.cmyk:
         raise ImageryError(f"{path}: has transparency or inks, which a volume cannot; save plain channels")
     if "Z" not in axes:
-        raise ImageryError(f"{path}: none of its axes {axes} is Z; save it from ImageJ or as OME-TIFF with them named")
+        raise ImageryError(
+            f"{path}: none of its axes {axes} is Z; save it from ImageJ or as OME-TIFF with them named"
+        )
     layout = path, axes, counts, first.pixels.shape[:2], first.channels, first.pixels.dtype
     return Hyperstack(*layout, *_spacing(first.metadata), _optics(first.metadata))
 
@@ -95,7 +101,9 @@ def is_z_stack(path: Path, metadata: Metadata, pages: int) -> bool:
     """Whether a file whose first page has this ``metadata`` was likely meant as a volume."""
     if format_of(path).name == "NPY":
         return _mapped(path).ndim == 3 and _mapped(path).shape[2] > 4
-    named = set(metadata.stack.axes) & set("ZQI") if metadata.stack else format_of(path).name in ("TIFF", "FITS")
+    named = (
+        set(metadata.stack.axes) & set("ZQI") if metadata.stack else format_of(path).name in ("TIFF", "FITS")
+    )
     return pages > 2 and bool(named) and len(set(page_sizes(path))) == 1
 
 
@@ -103,7 +111,9 @@ def _mapped(path: Path) -> Any:
     try:
         return np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError) as error:
-        raise ImageryError(f"{path}: this NPY file is cut short, or holds no numbers; save it again") from error
+        raise ImageryError(
+            f"{path}: this NPY file is cut short, or holds no numbers; save it again"
+        ) from error
 
 
 def _image_unit(metadata: Metadata) -> Any:
@@ -114,7 +124,9 @@ def _axes(metadata: Metadata, pages: int) -> tuple[str, Shape]:
     """A lone axis is the depth, whatever its name. So is the third of a FITS image."""
     named = [("Z", pages)]
     if stack := metadata.stack:
-        named = [(axis, size) for axis, size in zip(stack.axes, stack.shape, strict=True) if axis not in "YXS"]
+        named = [
+            (axis, size) for axis, size in zip(stack.axes, stack.shape, strict=True) if axis not in "YXS"
+        ]
     elif unit := _image_unit(metadata):
         named = [("Q", size) for size in unit.shape[:-2]]
     named = [(axis, size) for axis, size in named if size > 1] or [("Z", 1)]
@@ -128,7 +140,11 @@ def _spacing(metadata: Metadata) -> tuple[tuple[float, ...] | None, str | None]:
         return tuple(stack.spacing[axis] for axis in "ZYX"), stack.unit
     if unit := _image_unit(metadata):  # the third axis is mostly a frequency, which is no length
         steps, names = ([unit.header.get(f"{key}{axis}") for axis in (3, 2, 1)] for key in ("CDELT", "CUNIT"))
-        if len(set(names)) == 1 and names[0] and all(isinstance(step, int | float) and step for step in steps):
+        if (
+            len(set(names)) == 1
+            and names[0]
+            and all(isinstance(step, int | float) and step for step in steps)
+        ):
             return tuple(map(abs, steps)), names[0]
     return None, None
 
@@ -145,7 +161,7 @@ def _optics(metadata: Metadata) -> tuple[dict[str, float], ...]:
     return tuple(
         {
             "aperture": _number(lens.get("LensNA")),
-            "index": index,
+            "immersion": index,
             "wavelength": _number(channel.get("EmissionWavelength"))
             * _NANOMETRES.get(channel.get("EmissionWavelengthUnit", "nm"), 0),
         }

@@ -40,7 +40,7 @@ def read_volumes(stack: Hyperstack) -> Array:
 
 
 def read_blur(blur: str, spacing: tuple[float, ...] | None = None) -> list[Array | Optics | str]:
-    """One blur, or one for each channel of a file. That is resampled to a ``spacing`` in µm unlike its own."""
+    """One blur, or one for each channel of a file, which is resampled if it has another ``spacing``."""
     if not (os.path.isfile(blur) and has_depth(blur, 0)):  # noqa: PTH113 (never raises)
         return [(not os.path.exists(blur) and read_optics(blur)) or kernel_or_auto(blur, 3)]  # noqa: PTH110
     stack = open_hyperstack(Path(blur))

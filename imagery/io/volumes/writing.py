@@ -29,7 +29,7 @@ class _Fetched(Picture):
         vars(self).update(vars(outline), _outline=outline, _fetch=fetch)
 
     @property
-    def pixels(self) -> Array:  # type: ignore[override]
+    def pixels(self) -> Array:
         return vars(self)["_fetch"]()
 
     @property
@@ -68,7 +68,9 @@ def write_hyperstack(
 
     blank = np.broadcast_to(plane(0, 0)[0, 0], stack.plane + (stack.samples,) * (stack.samples > 1))
     outlines = fitted([Picture(blank, metadata=each) for each in metadata], format, name)
-    pages = [_Fetched(Picture(blank, metadata=each.metadata), partial(page, n)) for n, each in enumerate(outlines)]
+    pages = [
+        _Fetched(Picture(blank, metadata=each.metadata), partial(page, n)) for n, each in enumerate(outlines)
+    ]
     if format.name == "NPY":
         _write_array(path, stack, plane)
     elif format.name == "TIFF":
@@ -85,7 +87,9 @@ def write_hyperstack(
 def _write_array(path: Path, stack: Hyperstack, plane: Callable[[int, int], Array]) -> None:
     shape = stack.shape + (stack.count,) * (stack.count > 1)
     with CheckedWriter(path) as file:
-        npy.write_array_header_1_0(file, {"descr": plane(0, 0).dtype.str, "fortran_order": False, "shape": shape})
+        npy.write_array_header_1_0(
+            file, {"descr": plane(0, 0).dtype.str, "fortran_order": False, "shape": shape}
+        )
         for depth in range(shape[0]):
             file.write(np.dstack([plane(volume, depth) for volume in range(stack.count)]).tobytes())
 
@@ -105,7 +109,11 @@ def _write_cube(path: Path, pages: Sequence[Picture]) -> None:
             header = unit.header.copy()
             stale = [key for key in ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX") if key in header]
             if stale:
-                warnings.warn(f"a cube this large is written without its {', '.join(stale)}", ImageryWarning, stacklevel=2)
+                warnings.warn(
+                    f"a cube this large is written without its {', '.join(stale)}",
+                    ImageryWarning,
+                    stacklevel=2,
+                )
             for key in stale:
                 del header[key]
             _state(header, coding)

@@ -19,7 +19,15 @@ _FLOOR, _LIFT, _MOMENTUM, _THETA = range(4)  # the places of the numbers
 
 @kernel
 def _descend(
-    start: int, stop: int, x: Array, y: Array, field: Array, work: Array, reach: Array, scales: Array, numbers: Array
+    start: int,
+    stop: int,
+    x: Array,
+    y: Array,
+    field: Array,
+    work: Array,
+    reach: Array,
+    scales: Array,
+    numbers: Array,
 ) -> None:
     """Turn the first volume of ``work`` from the slope into the descended point; fill in steps and trial."""
     _, height, width = y.shape

@@ -44,7 +44,7 @@ class Deblurring(OnCanvas):
 
     def fused(self, problem: Problem, method: Method) -> Advance | None:
         observed, prior = self.canvas.observation, cast(GroupNorm, problem.functions[0])
-        if not isinstance(self.canvas.blur, Blur):
+        if not isinstance(self.canvas.blur, Blur) or observed.spacing:
             return None
         if isinstance(method, PrimalDual) and not method.reverse and (blur := self._plain) and blur.direct:
             return fused_primal_dual(problem, method, observed, prior, blur.taps)

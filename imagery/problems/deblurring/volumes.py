@@ -1,4 +1,4 @@
-"""TV deblurring of a volume above a floor, with one weight or with weights that follow the scene."""
+"""TV deblurring of a volume above a floor, with weights that follow the scene."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -27,29 +27,31 @@ _BLUR, _WIDE = 0.85, 3.0
 _DARK = 0.1  # the contrast, in units of the noise, below which the weights stop rising
 _KNEE, _POWER = 1.5, 1.15  # a slope is an edge from this many times the contrast: less makes staircases
 _DENSE_WEIGHT, _DENSE_KNEE = 2.0, 3.0  # how much the one rises and the other falls in dense surroundings
-_FOLLOWING = (10, 20, 30, 40, 60, 80, 100)  # iterations; after these the weights stay, and the model is convex
+_FOLLOWING = (
+    10,
+    20,
+    30,
+    40,
+    60,
+    80,
+    100,
+)  # iterations; after these the weights stay, and the model is convex
 _LIFT = 0.1  # of the noise on the ground
 _HEAD_START, _DAMPING, _LEAP = 3, 8.0, 4.0  # steps; their filter's damping; the most that one multiplies by
 _GAIN_ROUNDS = 2
 
 
 class AboveFloor(Deblurring):
-    """`Deblurring` of a volume, which `ScaledGradient` solves if there is a floor and a smooth fidelity."""
+    """`Deblurring` of a volume with a floor and a smooth fidelity. The ``prior`` has a weight for each voxel."""
 
-    tol = 1e-4
-
-    def __init__(self, canvas: Canvas, weight: float, isotropic: bool = True, lift: float = 2e-3) -> None:
+    def __init__(self, canvas: Canvas, weight: float, isotropic: bool, lift: float) -> None:
         super().__init__(canvas, weight, isotropic)
-        observed, blur = canvas.observation, canvas.blur
-        weights = np.full(canvas.shape[1:], weight, observed.data.dtype)
-        weights *= True if canvas.scene is None else canvas.scene
+        assert canvas.observation.floor is not None
+        self.floor, self.lift = canvas.observation.floor, lift
+        self.start = np.maximum(self.softened(canvas.guess, _BLUR), self.floor)
+        weights = np.full(canvas.shape[1:], weight, self.start.dtype)
         self.prior = RoundedNorm(weights, np.zeros_like(weights), coupled_axes(isotropic))
-        smooth = isinstance(observed.term, Smooth) and isinstance(blur, Blur) and blur.psf.min() >= 0
-        if smooth and observed.floor is not None:
-            self.fastest = ScaledGradient(floor=observed.floor, lift=lift)
-            self.start = np.maximum(self.softened(canvas.guess, _BLUR), observed.floor)
-        else:
-            self.tol = Deblurring.tol
+        self.fastest = ScaledGradient(floor=self.floor, lift=lift)
 
     def terms(self) -> list[Term]:
         return [term._replace(function=self.prior) for term in super().terms()]
@@ -66,7 +68,9 @@ class AboveFloor(Deblurring):
         return Problem(blocks, start=[self.start, None, None], dtype=self.start.dtype)
 
     def fused(self, problem: Problem, method: Method) -> Advance | None:
-        return fused_scaled(problem, method) if isinstance(method, ScaledGradient) and self.isotropic else None
+        return (
+            fused_scaled(problem, method) if isinstance(method, ScaledGradient) and self.isotropic else None
+        )
 
     def on_canvas(self, state: State) -> Array:
         return state.block(0) if isinstance(state, Iterate) else super().on_canvas(state)
@@ -88,11 +92,10 @@ class Following(AboveFloor):
     def __init__(
         self, canvas: Canvas, weight: float, isotropic: bool, deviation: Callable[[Array], Array]
     ) -> None:
-        assert isinstance(canvas.blur, Blur) and canvas.observation.floor is not None
-        self.floor, self.deviation = canvas.observation.floor, deviation
-        self.focus = float(np.linalg.norm(canvas.blur.psf))
-        self.lift = _LIFT * float(deviation(np.array(self.floor)))
-        super().__init__(canvas, weight, isotropic, self.lift)
+        super().__init__(
+            canvas, weight, isotropic, _LIFT * float(deviation(np.array(canvas.observation.floor)))
+        )
+        self.deviation, self.focus = deviation, float(np.linalg.norm(cast(Blur, canvas.blur).psf))
         self.start, blurred = self.sharpened(self.start)
         self.follow(self.start, blurred)
 

@@ -103,4 +103,6 @@ class Denoising(ImageModel):
             return None
         if self.observation.spacing is None:
             return fused_primal_dual(problem, method, self.observation, self.prior)
-        return fused_volume(problem, method, self.observation, self.prior) if len(self.prior.axes) == 2 else None
+        return (
+            fused_volume(problem, method, self.observation, self.prior) if len(self.prior.axes) == 2 else None
+        )

@@ -20,7 +20,14 @@ from imagery.solvers.state import Advance, relative_residuals
 
 @kernel
 def _primal(
-    start: int, stop: int, point: Array, data: Array, known: Array | None, scales: Array, sizes: Array, ahead: Array
+    start: int,
+    stop: int,
+    point: Array,
+    data: Array,
+    known: Array | None,
+    scales: Array,
+    sizes: Array,
+    ahead: Array,
 ) -> None:
     """``x̃ = prox(x + ∇ᵀλ/r)``, the extrapolation ``x̄ = x̃ + θ(x̃ − x)``, and the relaxation of ``x``."""
     _, height, width = data.shape
@@ -58,12 +65,23 @@ def _dual(
 
 @kernel
 def _sums(
-    start: int, stop: int, point: Array, data: Array, known: Array | None, costs: Array, scales: Array, numbers: Array
+    start: int,
+    stop: int,
+    point: Array,
+    data: Array,
+    known: Array | None,
+    costs: Array,
+    scales: Array,
+    numbers: Array,
 ) -> Array:
-    """The primal and the dual objective, and the squares of violation, size, imbalance, pull and multiplier."""
+    """Both objectives, and the squares of the violation, size, imbalance, pull and multiplier."""
     _, height, width = data.shape
     softness, low, high, penalty, weight = numbers
-    slopes, pull, limits = np.empty((3, width), data.dtype), np.empty(width, data.dtype), np.empty(width, data.dtype)
+    slopes, pull, limits = (
+        np.empty((3, width), data.dtype),
+        np.empty(width, data.dtype),
+        np.empty(width, data.dtype),
+    )
     sums, one, tiny = np.zeros(7), data.dtype.type(1), np.finfo(data.dtype).tiny
     half = softness / (one + one)
     for row in range(start, stop):
@@ -95,7 +113,9 @@ def _sums(
 class _Measured(ImpliedState):
     """The state of a stack of ``x`` and the multiplier."""
 
-    def __init__(self, problem: Problem, observed: Observation, arrays: tuple, weight: float, stack: Array) -> None:
+    def __init__(
+        self, problem: Problem, observed: Observation, arrays: tuple, weight: float, stack: Array
+    ) -> None:
         super().__init__(problem, 0, stack[0], [stack[1:]])
         penalty, bounds = float(problem.penalty[0]), (0, 0) if observed.known is None else observed.bounds
         numbers = np.array([observed.fidelity is SQUARED, *bounds, penalty, weight], stack.dtype)
@@ -104,7 +124,8 @@ class _Measured(ImpliedState):
         self._objective, self._bound, violation, size, imbalance, force, length = sums
         gram = problem.gram_bound([0], problem.penalty)
         squares = violation / penalty, size * penalty, imbalance / gram, force / gram + length / penalty
-        self._residuals = relative_residuals(*map(math.sqrt, squares), stack.dtype)
+        violation, size, imbalance, force = map(math.sqrt, squares)
+        self._residuals = relative_residuals(violation, size, imbalance, force, stack.dtype)
 
     @property
     def objective(self) -> float:

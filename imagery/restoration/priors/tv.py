@@ -5,9 +5,9 @@ from imagery.problems.base import ImageModel
 from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import SQUARED
+from imagery.restoration import voxel_weights
 from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
-from imagery.restoration import voxel_weights
 
 
 class TotalVariation(Prior):

@@ -39,13 +39,18 @@ class Sliceable(Protocol):
     def __setitem__(self, window: Any, values: Any) -> None: ...
 
 
-def restore_channels(volume: Array, missing: Array | None, options: Options, progress: Progress | None) -> Restored:
+def restore_channels(
+    volume: Array, missing: Array | None, options: Options, progress: Progress | None
+) -> Restored:
     """Restore an array (Z, Y, X) or (Z, Y, X, C). A kernel of four axes has one for each channel."""
     channels, kernel = volume.reshape(*volume.shape[:3], -1), options.kernel
-    count, image = channels.shape[3], np.zeros(channels.shape, float_type(volume.dtype))
+    image: Array = np.zeros(channels.shape, float_type(volume.dtype))
+    count = channels.shape[3]
     own = kernel is not None and not isinstance(kernel, str) and real_array(kernel, "the kernel").ndim == 4
     if own and np.shape(kernel)[3] != count:
-        raise ImageryError(f"the kernel has {np.shape(kernel)[3]} channels and the volume {count}; give as many")
+        raise ImageryError(
+            f"the kernel has {np.shape(kernel)[3]} channels and the volume {count}; give as many"
+        )
     merger, kernels = Solver(), []
     for c in range(count):
         each = replace(options, kernel=np.asarray(kernel)[..., c]) if own else options
@@ -64,7 +69,9 @@ def stacked(kernels: list[Any]) -> Array:
     """Kernels of any sizes as the channels of one, with their centres together."""
     shape = np.max([kernel.shape for kernel in kernels], axis=0)
     befores = [shape // 2 - np.array(kernel.shape) // 2 for kernel in kernels]
-    return np.stack([np.pad(k, np.c_[b, shape - b - k.shape]) for k, b in zip(kernels, befores, strict=True)], -1)
+    return np.stack(
+        [np.pad(k, np.c_[b, shape - b - k.shape]) for k, b in zip(kernels, befores, strict=True)], -1
+    )
 
 
 def restore_volume(
@@ -84,7 +91,9 @@ def restore_volume(
             merger.notes.append("Nothing is known in a whole block, which gets the volume's lowest value.")
             out[window] = out[window] + faded(np.array(settled.units.offset), fades, out.dtype)
             continue
-        result = restore(block, known, options, part(progress, index / total, (index + 1) / total), 3, settled)
+        result = restore(
+            block, known, options, part(progress, index / total, (index + 1) / total), 3, settled
+        )
         merger.add(result.report)
         blend = result.image if total == 1 else out[window] + faded(result.image, fades, out.dtype)
         if options.exact:  # blending would round them
@@ -97,7 +106,10 @@ def _with_psf(options: Options, shape: Shape, spacing: Any, notes: list[str]) ->
     """Unless a weight states the model, make the most of a measured kernel."""
     if options.kernel is None:
         return options, Refit()
-    optics, refit = options.kernel if isinstance(options.kernel, Optics) else read_optics(options.kernel), Refit()
+    optics, refit = (
+        options.kernel if isinstance(options.kernel, Optics) else read_optics(options.kernel),
+        Refit(),
+    )
     kernel = point_spread(optics, spacing, shape) if optics else real_array(options.kernel, "the kernel")
     kernel = normalised_kernel(kernel, axes=3)
     if options.weight is None if options.fit_kernel is None else options.fit_kernel:
@@ -105,7 +117,9 @@ def _with_psf(options: Options, shape: Shape, spacing: Any, notes: list[str]) ->
         kernel, share = trimmed(kernel, shape) if options.border == "free" else (kernel, 1.0)
         if share < 0.99:
             notes.append(f"The kernel was cut down to size, which left out {1 - share:.0%} of its light.")
-    return replace(options, kernel=normalised_kernel(kernel, shape if options.border == "periodic" else None, 3)), refit
+    return replace(
+        options, kernel=normalised_kernel(kernel, shape if options.border == "periodic" else None, 3)
+    ), refit
 
 
 def _known(missing: Sliceable | None, window: Any) -> Array | None:
@@ -132,7 +146,9 @@ def _sample(volume: Sliceable, missing: Sliceable | None) -> tuple[Array, Array 
             cells += [(layer, band, column)] * bool(values.size)
             peaks += [values.max()] if values.size else []
     if not cells:
-        raise ImageryError("the mask covers the whole volume, so nothing is known; mark only what is to be filled")
+        raise ImageryError(
+            "the mask covers the whole volume, so nothing is known; mark only what is to be filled"
+        )
     order = np.argsort(peaks)
     chosen = {*order[np.linspace(0, len(order) - 1, _CELLS * 3 // 4).astype(int)], *order[-_CELLS // 4 :]}
     windows = [cells[index] for index in sorted(chosen)]
@@ -148,9 +164,10 @@ def _layout(shape: Shape, options: Options, floored: bool) -> tuple[list[int], l
     if kernel is None:
         fused = fused and (options.weight is None or options.noise != "poisson")
     else:
-        fused = fused and floored and kernel.min() >= 0
+        following = floored and options.weight is None and kernel.min() >= 0
+        fused = fused and following
         margins += np.ptp(np.nonzero(kernel > 0.1 * kernel.max()), axis=1) // 2 + 1
-        rim = np.array(kernel.shape) / (2 if floored and options.weight is None else 1) + 4
+        rim = np.array(kernel.shape) / (2 if following else 1) + 4
     affordable = WORKING_MEMORY / np.dtype(solver.dtype).itemsize / (_FUSED if fused else _PLAIN)
     counts, shared = np.ones(3, int), np.array([overlap(margin) for margin in margins])
     while np.prod(shape / counts + np.minimum(counts - 1, 2) * shared + rim) > affordable:

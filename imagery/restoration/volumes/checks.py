@@ -16,11 +16,17 @@ def for_volumes(options: Options) -> Options:
     steps, offset, noise = checked_spacing(options.spacing), options.offset, options.noise
     require(PRIORS.load(options.prior).volumes, f"the {options.prior} prior has no 3-D form; choose tv")
     require(
-        NOISES.load(noise or "auto").volumes, f"{noise} noise has no 3-D form; choose auto, gaussian or poisson"
+        NOISES.load(noise or "auto").volumes,
+        f"{noise} noise has no 3-D form; choose auto, gaussian or poisson",
     )
-    require(not sought(options.kernel), "a volume's blur is not estimated; give a stack of beads, a kernel or the optics")
+    require(
+        not sought(options.kernel),
+        "a volume's blur is not estimated; give a stack of beads, a kernel or the optics",
+    )
     for name in ("compression", "hot_pixels", "clipped", "linear"):
-        require(not getattr(options, name), f"{name.replace('_', ' ')} has no 3-D form; leave that option out")
+        require(
+            not getattr(options, name), f"{name.replace('_', ' ')} has no 3-D form; leave that option out"
+        )
     if offset is not None:
         require(isinstance(offset, Real) and math.isfinite(offset), f"offset is one number, not {offset!r}")
         require(noise != "gaussian", "an offset belongs to photon noise; leave it out, or the noise")
@@ -28,4 +34,6 @@ def for_volumes(options: Options) -> Options:
     # A weight turns off whatever is not asked for, but the floor is part of the model of photon counts.
     floored = options.nonnegative is None and options.weight is not None and noise == "poisson"
     nonnegative = floored or options.nonnegative
-    return replace(options, spacing=tuple((steps / steps.min()).tolist()), noise=noise, nonnegative=nonnegative)
+    return replace(
+        options, spacing=tuple((steps / steps.min()).tolist()), noise=noise, nonnegative=nonnegative
+    )

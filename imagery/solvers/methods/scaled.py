@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import count
 from typing import Any, cast
 
 import numpy as np
 
 from imagery._runtime import Array
+from imagery.functions.fidelities import Smooth
+from imagery.functions.rounded import RoundedNorm
 from imagery.operators.combination import squared_norm
 from imagery.solvers.methods.base import Method
 from imagery.solvers.point import Workspace
@@ -16,10 +18,8 @@ from imagery.solvers.problem import Problem
 from imagery.solvers.report import Residuals
 from imagery.solvers.state import State, ratio
 
-_MOST_MOMENTUM, _DELAY = 0.97, 3
-_SHARE = 2.0  # θ over what the momentum lacks of 1. At several times this, flat areas swing for ever
+_MOST_MOMENTUM = 0.97
 _LEAST_SEEN = 1e-3  # of the best seen voxel: this bounds the steps of those that the data hardly show
-_HELD = 1.0
 _CAUTION = 3.0  # lifts that are added to the blurred scene, which may grow before the metric is renewed
 
 
@@ -29,8 +29,9 @@ class ScaledGradient(Method):
 
     Each voxel's step is in proportion to its height above the floor, plus ``lift``. So a bright point grows
     as fast as its dark ground settles, which no single penalty achieves. Nesterov's momentum speeds this up,
-    and one ascent of the prior's multiplier stands in for its proximal map. A fixed point is a solution, but
-    no convergence is proved. It reads its problem's blocks by position, so it is not in the catalogue.
+    and one ascent of the prior's multiplier stands in for its proximal map. That ascent looks at the move
+    stretched by 1/θ and takes θ of a step, which keeps it stable under momentum. A fixed point is a solution,
+    but no convergence is proved. It reads its problem's blocks by position, so it is not in the catalogue.
     """
 
     name = "scaled-gradient"
@@ -41,19 +42,23 @@ class ScaledGradient(Method):
     def schedule(self) -> Iterator[tuple[float, float, bool]]:
         """Each iteration's momentum, the share θ of its ascent, and whether it renews the metric."""
         for k in count(1):
-            momentum = min(k / (k + _DELAY), _MOST_MOMENTUM)
-            yield momentum, min(_SHARE * (1 - momentum), 1.0), k == 4 or k % 10 == 1
+            momentum = min(k / (k + 3), _MOST_MOMENTUM)
+            yield momentum, 1 - momentum, k == 4 or k % 10 == 1
 
     def reach(self, problem: Problem, blurred: Array) -> Array:
-        """The steps per height, from De Pierro's diagonal bound on the fidelity's curvature."""
-        fidelity: Any = problem.functions[2]
+        """The steps per height, from De Pierro's diagonal bound on the fidelity's curvature.
+
+        The prior's pull counts too, or it would overshoot where the data say little.
+        """
+        fidelity = cast(Smooth, problem.functions[2])
         load = np.maximum(blurred - self.floor, 0) + _CAUTION * self.lift
         load *= fidelity.bend(load + self.floor)
         seen = problem.operators[0][1].adjoint(load)
-        seen += _HELD * problem.operators[0][0].norm * cast(Any, problem.functions[1]).weights
+        weights = cast(RoundedNorm, problem.functions[1]).weights
+        seen += problem.operators[0][0].norm * np.maximum(weights, _beside(weights, 1))
         return np.reciprocal(np.maximum(seen, _LEAST_SEEN * seen.max(), out=seen), out=seen)
 
-    def iterate(self, space: Workspace) -> Iterator["Iterate"]:
+    def iterate(self, space: Workspace) -> Iterator[Any]:
         problem, floor = space.problem, self.floor
         gradient, blur = problem.operators[0].values()
         _, prior, fidelity = list[Any](problem.functions)
@@ -66,12 +71,16 @@ class ScaledGradient(Method):
             steps = (y - floor + self.lift) * reach
             descended = y - steps * blur.adjoint(fidelity.gradient(blurred))
             trial = x + (np.maximum(descended + steps * gradient.adjoint(field), floor) - x) / theta
-            around = np.max([np.roll(steps, -1, axis) for axis in range(1, x.ndim)], axis=0)
-            ascent = 2 * theta / gradient.norm**2 / (steps + around).max(axis=0)
+            ascent = 2 * theta / gradient.norm**2 / (steps + _beside(steps, -1)).max(axis=0)
             field = prior.conjugate_prox(field - ascent * gradient.apply(trial), ascent)
             new = np.maximum(descended + steps * gradient.adjoint(field), floor)
             yield Iterate(problem, new, field, squared_norm([(1.0, new), (-1.0, x)]), floor)
             x, y = new, np.maximum(new + momentum * (new - x), floor)
+
+
+def _beside(values: Array, shift: int) -> Array:
+    """The greatest of each voxel's three neighbours before it, or with a ``shift`` of −1 after it."""
+    return reduce(np.maximum, (np.roll(values, shift, axis) for axis in (-3, -2, -1)))
 
 
 class Iterate(State):

@@ -105,12 +105,13 @@ def bars(data):
     seen, psf, truth = (
         tifffile.imread(data / "volumes" / f"bars_{name}.tif") for name in ("data", "kernel", "actual")
     )
+    odd = psf[1:, 1:, 1:]  # scikit-image misplaces a kernel of even size
     methods = {
         "Imagery": lambda: imagery.deblur(seen, psf, spacing=(1, 1, 1)).image,
         "Imagery, with `fit_kernel=False`": lambda: (
             imagery.deblur(seen, psf, spacing=(1, 1, 1), fit_kernel=False).image
         ),
-        "Richardson-Lucy, 100 iterations": lambda: richardson_lucy(seen, psf / psf.sum(), 100, clip=False),
+        "Richardson-Lucy, 100 iterations": lambda: richardson_lucy(seen, odd / odd.sum(), 100, clip=False),
     }
     rows = ((name, np.corrcoef(method().ravel(), truth.ravel())[0, 1]) for name, method in methods.items())
     harness.table("Bars", ["Method", "Correlation with the truth"], rows)

@@ -61,7 +61,7 @@ def test_an_ome_file_tells_the_optics(imagery):
     channels = {"EmissionWavelength": [460.0, 620.0]}
     gray("in.ome.tif", np.stack([COUNTS] * 2), metadata={"axes": "CZYX", **sizes, "Channel": channels})
     assert "numerical aperture and immersion" in imagery("deblur in.ome.tif --blur confocal").error
-    lens = '<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.3" Immersion="Oil"/></Instrument>'
+    lens = '<Instrument ID="I:0"><Objective ID="O:0" LensNA="1.3" Immersion="Oil"/></Instrument>'
     tifffile.tiffcomment(
         "in.ome.tif", tifffile.tiffcomment("in.ome.tif").replace("<Image ", f"{lens}<Image ").encode()
     )

@@ -29,9 +29,8 @@ class DiskVolume:
     def _places(self, window: Any) -> tuple[list[int], Array, slice]:
         """Where the window's rows start in each of its planes, room for those rows, and its columns."""
         depth, height, width = self.shape
-        planes, rows, columns = (
-            window if isinstance(window, tuple) else (slice(window, window + 1), _ALL, _ALL)
-        )
+        slices: Any = window if isinstance(window, tuple) else (slice(window, window + 1), _ALL, _ALL)
+        planes, rows, columns = slices
         top, bottom, _ = rows.indices(height)
         starts = [(z * height + top) * width * self.dtype.itemsize for z in range(depth)[planes]]
         return starts, np.empty((bottom - top, width), self.dtype), columns

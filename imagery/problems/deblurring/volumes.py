@@ -42,7 +42,7 @@ _GAIN_ROUNDS = 2
 
 
 class AboveFloor(Deblurring):
-    """`Deblurring` of a volume with a floor and a smooth fidelity. The ``prior`` has a weight for each voxel."""
+    """`Deblurring` of a volume with a floor and a smooth fidelity, and a weight for each voxel."""
 
     def __init__(self, canvas: Canvas, weight: float, isotropic: bool, lift: float) -> None:
         super().__init__(canvas, weight, isotropic)
@@ -87,7 +87,7 @@ class Following(AboveFloor):
     more, since no floor holds back their noise.
     """
 
-    tol = 3e-3
+    tol = 2e-3
 
     def __init__(
         self, canvas: Canvas, weight: float, isotropic: bool, deviation: Callable[[Array], Array]

@@ -7,8 +7,8 @@ import numpy as np
 
 from imagery._runtime import Array, Progress, part
 from imagery.background.alignment.scenes import longest_scene, scene_from
-from imagery.background.learning.doubts import warn
 from imagery.background.frames import Footage, Layers
+from imagery.background.learning.doubts import warn
 from imagery.background.learning.learn import Learnt, learn
 from imagery.background.streaming.following import Follower
 

@@ -15,8 +15,8 @@ from imagery.background.cells.grid import complete, fill_holes
 from imagery.background.cells.levels import rounded
 from imagery.background.cells.regions import disc
 from imagery.background.cells.statistics import quantile
-from imagery.background.learning.doubts import doubts_of_camera, warn
 from imagery.background.frames import Footage, Layers, Sample, Shot, stack
+from imagery.background.learning.doubts import doubts_of_camera, warn
 from imagery.background.rpca import rpca
 from imagery.background.streaming.tracking import Tracker
 from imagery.solvers.report import Report

@@ -12,10 +12,11 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.alignment.warps import fit_warp, moved, rough_warp, shift, warped, within
-from imagery.background.cells.grid import blur, fill_holes
+from imagery.background.alignment.fitting import fit_warp, rough_warp
+from imagery.background.alignment.warps import moved, shift, warped, within
+from imagery.background.cells.grid import blur, brightness, fill_holes
 
-LANDMARKS = 200  # to a frame; more place it more exactly, in more time
+LANDMARKS = 150  # to a frame; more place it more exactly, in more time
 _WINDOW = 13  # cells around a corner; wider matches fainter ground, and is spoilt by more objects
 _FLAT = 0.008  # lower finds corners on smoother ground, and in noise
 _FADED = 4  # the same for a mean of reliefs, in its own steps
@@ -30,13 +31,14 @@ GRAY = 128
 
 def relief(planes: Array) -> Array:
     """The brightness of (C, h, w) cells as bytes, with the same contrast everywhere and in any light."""
-    brightness = fill_holes(planes.mean(axis=0, keepdims=True))[0]
-    return _evened(blur(brightness, 0.7) - cv2.blur(brightness, (17, 17)), _FLAT)
+    gray = fill_holes(brightness(planes)[None])[0]
+    return _evened(blur(gray, 0.7) - cv2.blur(gray, (17, 17)), _FLAT)
 
 
 def _evened(detail: Array, faint: float) -> Array:
-    contrast = np.sqrt(np.abs(cv2.blur(detail * detail, (17, 17))) + faint**2)
-    return cv2.convertScaleAbs(np.maximum(detail / contrast, -GRAY / 45), alpha=45, beta=GRAY)
+    energy = cv2.sqrBoxFilter(detail, cv2.CV_32F, (17, 17))
+    contrast = np.sqrt(np.abs(energy + np.float32(faint**2)))
+    return np.clip(45 * detail / contrast + np.float32(GRAY + 0.5), 0, 255).astype(np.uint8)
 
 
 class Match(NamedTuple):
@@ -72,7 +74,11 @@ class Landmarks:
 
     def extent(self) -> Array:
         """The height and the width over which most landmarks are spread."""
-        return np.ptp(np.quantile(self._points, (0.05, 0.95), axis=0), axis=0)[::-1] if self._points.size else np.zeros(2)
+        return (
+            np.ptp(np.quantile(self._points, (0.05, 0.95), axis=0), axis=0)[::-1]
+            if self._points.size
+            else np.zeros(2)
+        )
 
     def find(self, frame: Array, guess: Array) -> Match | None:
         """Match the relief of a frame, starting from a ``guess``, and failing that from any place and angle."""
@@ -97,7 +103,7 @@ class Landmarks:
         corner = np.maximum(corners.min(axis=0) - _WINDOW, 0)
         (left, top), (right, bottom) = corner.astype(int), corners.max(axis=0).astype(int) + _WINDOW
         ours = self._picture[top:bottom, left:right]
-        theirs = warped(frame, shift(-left, -top) @ guess, ours.shape, cv2.INTER_LINEAR)
+        theirs = warped(frame, shift(-left, -top) @ guess, ours.shape)
         found, tracked, errors = cv2.calcOpticalFlowPyrLK(
             ours, theirs, corners - corner, None, winSize=(_WINDOW, _WINDOW), maxLevel=levels, criteria=(3, 8, 0.02)
         )  # fmt: skip

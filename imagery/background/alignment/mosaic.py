@@ -6,7 +6,7 @@ import numpy as np
 
 from imagery._runtime import Array, run_bands
 from imagery.background.alignment.landmarks import GRAY, LANDMARKS, Landmarks, Match
-from imagery.background.alignment.warps import centred, covered, warped
+from imagery.background.alignment.warps import centred, covered, warped_sharply
 
 
 class Mosaic:
@@ -21,7 +21,7 @@ class Mosaic:
         total, squares, count = np.zeros((3, *canvas), np.float32)
         for time, warp in self.warps.items():
             seen = covered(np.ones(shape, bool), warp, canvas)
-            view = (warped(reliefs[time], warp, canvas) - np.float32(GRAY)) * seen
+            view = (warped_sharply(reliefs[time], warp, canvas) - np.float32(GRAY)) * seen
             total += view
             squares += view * view
             count += seen

@@ -70,8 +70,13 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
             best = max(_settled(reliefs, best.mosaic), rival, key=lambda trial: trial.merit)
     warps = best.mosaic.warps
     wide = max(best.mosaic.marks.extent() / reliefs.shape[1:]) > _LEAST_EXTENT
-    if best.placed >= 0.5 and (wide or moving) and (
-        moving or best.mosaic.agreement > _GAINS[best.strays > _RIGID] * _at_rest(reliefs, warps).agreement
+    if (
+        best.placed >= 0.5
+        and (wide or moving)
+        and (
+            moving
+            or best.mosaic.agreement > _GAINS[best.strays > _RIGID] * _at_rest(reliefs, warps).agreement
+        )
     ):
         return Placement(warps, best.mosaic.marks, end, cut, best.strays)
     end = end if cut else count

@@ -7,7 +7,16 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array, Shape
-from imagery.background.alignment.warps import IDENTITY, bounds, covered, in_units, shift, warped
+from imagery.background.alignment.warps import (
+    IDENTITY,
+    bounds,
+    covered,
+    in_units,
+    sharpening,
+    shift,
+    warped,
+    warped_sharply,
+)
 from imagery.background.cells.grid import Box, complete
 from imagery.background.cells.levels import rounded
 from imagery.background.frames import Shot
@@ -37,7 +46,7 @@ class View:
     def box(self) -> Box:
         """The window's cells."""
         cell, limits = self.canvas.cell, np.array(self.canvas.cells(self.canvas.shape))
-        low, high = (corner[::-1] for corner in bounds([self.warp], self.canvas.frame_shape))
+        low, high = (corner[::-1] for corner in bounds(self.warp, self.canvas.frame_shape))
         low = np.clip(low // cell, 0, limits - 1)
         rows, columns = map(slice, low.tolist(), np.clip(-(-high // cell), low + 1, limits).tolist())
         return rows, columns
@@ -54,41 +63,46 @@ class View:
 
     def cells_in_window(self, planes: Array) -> Array:
         """A frame's (C, h, w) cells in the window, with NaN where it shows nothing."""
-        if self._is_aligned:
+        if self.is_aligned:
             return planes
-        warp, shape = in_units(self._to(self.pixel_box), self.canvas.cell), _shape(self.box)
-        window = np.stack([warped(plane, warp, shape) for plane in complete(planes)])
-        window[:, ~covered(~np.isnan(planes[0]), warp, shape)] = np.nan
+        warp, shape, seen = self._cells_warp, _shape(self.box), ~np.isnan(planes[0])
+        taps = sharpening(warp, shape)
+        window = np.stack([warped_sharply(plane, warp, shape, taps) for plane in complete(planes)])
+        window[:, *np.nonzero(~covered(seen, warp, shape))] = np.nan
         return window
 
     def cells_in_frame(self, plane: Array) -> Array:
         """A plane of the window's cells as the frame's."""
-        if self._is_aligned:
+        if self.is_aligned:
             return plane
-        warp = np.linalg.inv(in_units(self._to(self.pixel_box), self.canvas.cell))
-        shape = self.canvas.cells(self.canvas.frame_shape)
-        return (
-            covered(plane, warp, shape)
-            if plane.dtype == bool
-            else warped(plane, warp, shape, cv2.INTER_LINEAR)
-        )
+        resample = covered if plane.dtype == bool else warped
+        return resample(plane, np.linalg.inv(self._cells_warp), self.canvas.cells(self.canvas.frame_shape))
 
-    def shot_in(self, shot: Shot, box: Box) -> Shot:
+    def shot_in(self, shot: Shot, box: Box, cubic: bool = False) -> Shot:
         """A frame's pixels in a ``box`` of the canvas's. Its border is repeated into what it does not cover."""
         warp, shape = self._to(box), _shape(box)
-        if shot.observed is None:
-            return Shot(warped(shot.pixels, warp, shape), None)
-        share = warped(shot.observed.astype(np.float32), warp, shape, cv2.INTER_LINEAR)
-        sums = warped(shot.pixels.astype(np.float32), warp, shape, cv2.INTER_LINEAR)
-        pixels = rounded(sums / np.maximum(share, 0.01)[..., None], shot.pixels.dtype)
-        return Shot(pixels, share > 0.3)
+        if shot.observed is not None:
+            share, sums = (
+                warped(values.astype(np.float32), warp, shape) for values in (shot.observed, shot.pixels)
+            )
+            return Shot(rounded(sums / np.maximum(share, 0.01)[..., None], shot.pixels.dtype), share > 0.3)
+        if cubic:
+            return Shot(warped(shot.pixels, warp, shape, cv2.INTER_CUBIC), None)
+        return Shot(warped_sharply(shot.pixels, warp, shape), None)
 
     def pixels_in_frame(self, image: Array) -> Array:
         """An (H, W, C) image of the window as the frame sees it."""
-        return warped(image, np.linalg.inv(self._to(self.pixel_box)), self.canvas.frame_shape)
+        if self.is_aligned:
+            return image
+        return warped_sharply(image, np.linalg.inv(self._to(self.pixel_box)), self.canvas.frame_shape)
 
     @cached_property
-    def _is_aligned(self) -> bool:
+    def _cells_warp(self) -> Array:
+        return in_units(self._to(self.pixel_box), self.canvas.cell)
+
+    @cached_property
+    def is_aligned(self) -> bool:
+        """Whether the frame is the canvas, as that of a still camera is."""
         return self.canvas.shape == self.canvas.frame_shape and np.array_equal(self.warp, IDENTITY)
 
     def _to(self, box: Box) -> Array:

@@ -6,6 +6,7 @@ in cells are therefore sizes relative to the frame, and the cost of the analysis
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import cv2
@@ -132,6 +133,11 @@ def blur(planes: Array, sigma: float) -> Array:
     return smooth
 
 
+def brightness(planes: Array) -> Array:
+    """The mean of the channels, several times faster than `numpy.mean`."""
+    return reduce(np.add, planes) * np.float32(1 / len(planes))
+
+
 def edge_energy(planes: Array) -> Array:
     """The squared gradient, averaged over the channels."""
     energy = np.zeros(planes.shape[1:], np.float32)
@@ -146,9 +152,13 @@ def complete(planes: Array, background: Array | float = 0.0) -> Array:
     missing = np.isnan(planes[0])
     if not missing.any():
         return planes
-    difference = blur(np.where(missing, 0, planes - background), 1.2)
-    difference /= blur((~missing).astype(np.float32), 1.2) + 1e-3
-    return np.where(missing, background + difference, planes)
+    filled = np.where(missing, background, planes)
+    rows, columns = (np.flatnonzero(~missing.all(axis=axis)) for axis in (1, 0))
+    if rows.size:  # a frame may cover little of a canvas
+        box = np.s_[max(rows[0] - 2, 0) : rows[-1] + 3, max(columns[0] - 2, 0) : columns[-1] + 3]
+        difference = blur((filled - background)[:, *box], 1.2)
+        filled[:, *box] += difference * (missing[box] / (blur(~missing[box], 1.2) + 1e-3))
+    return filled
 
 
 def fill_holes(planes: Array) -> Array:

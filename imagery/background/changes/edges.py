@@ -11,11 +11,11 @@ _FAINT = 0.01  # a step of this height has half a say
 
 
 def kept_edges(frame: Array, background: Array) -> tuple[Array, Array]:
-    """At each probe, how far the two pictures' slopes are proportional, and how far either has any.
+    """At each probe, how far the slopes of two planes of brightness are proportional, and how far either has any.
 
     Both lie between 0 and 1. The sign of the proportion plays no part, as infrared light may turn it.
     """
-    sums = _slope_products(frame.mean(axis=0), background.mean(axis=0), *probe_spacing(frame.shape))
+    sums = _slope_products(frame, background, *probe_spacing(frame.shape))
     ours, shared, theirs = np.nan_to_num(sums.reshape(3, -1))
     stronger = np.maximum(ours, theirs)
     return shared**2 / (ours * theirs + 1e-16), stronger / (stronger + _FAINT**2)
@@ -26,15 +26,23 @@ def _slope_products(first: Array, second: Array, top: int, left: int, step: int)
     height, width = first.shape
     rows, columns = range(top, height, step), range(left, width, step)
     sums = np.zeros((3, len(rows), len(columns)), np.float32)
+    lines = np.empty((3, width), np.float32)
+    ours, shared, theirs = lines[0], lines[1], lines[2]
     for row, middle in enumerate(rows):
+        for x in range(width):
+            ours[x] = shared[x] = theirs[x] = 0
+        for y in range(max(middle - _REACH, 0), min(middle + _REACH, height - 1)):
+            above, below, over, under = first[y], first[y + 1], second[y], second[y + 1]
+            for x in range(width - 1):
+                a, b = below[x + 1] - above[x], below[x] - above[x + 1]
+                c, d = under[x + 1] - over[x], under[x] - over[x + 1]
+                ours[x] += a * a + b * b
+                shared[x] += a * c + b * d
+                theirs[x] += c * c + d * d
         for column, centre in enumerate(columns):
-            ours = shared = theirs = np.float32(0)
-            for y in range(max(middle - _REACH, 0), min(middle + _REACH, height - 1)):
-                for x in range(max(centre - _REACH, 0), min(centre + _REACH, width - 1)):
-                    a, b = first[y + 1, x + 1] - first[y, x], first[y + 1, x] - first[y, x + 1]
-                    c, d = second[y + 1, x + 1] - second[y, x], second[y + 1, x] - second[y, x + 1]
-                    ours += a * a + b * b
-                    shared += a * c + b * d
-                    theirs += c * c + d * d
-            sums[0, row, column], sums[1, row, column], sums[2, row, column] = ours, shared, theirs
-    return sums / np.float32(4 * _REACH**2)
+            for kind in range(3):
+                total = np.float32(0)
+                for x in range(max(centre - _REACH, 0), min(centre + _REACH, width)):
+                    total += lines[kind, x]
+                sums[kind, row, column] = total / (4 * _REACH**2)
+    return sums

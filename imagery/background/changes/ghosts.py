@@ -41,4 +41,6 @@ def ghostliness(changed: Array, picture_edges: Array, background_edges: Array) -
     whole = (np.bincount(owners, votes, count) / np.maximum(lengths, 1)).astype(np.float32).take(regions)
     cast = np.zeros(changed.shape, np.float32)
     cast[outline] = votes
-    return certainty.take(regions) * (blur(cast, _REACH) + _FAR_SAY * whole) / (blur(outline, _REACH) + _FAR_SAY)
+    return (
+        certainty.take(regions) * (blur(cast, _REACH) + _FAR_SAY * whole) / (blur(outline, _REACH) + _FAR_SAY)
+    )

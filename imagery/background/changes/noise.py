@@ -80,19 +80,19 @@ def precision(covariance: Array, sensitivity: float) -> Array:
 
 def closeness(residual: Array, precision: Array) -> Array:
     """A small weight that prefers the frames most like the plate, for cells that are never clear."""
-    return 0.1 / np.square(1 + np.square(distance(residual, precision))) + np.float32(1e-8)
+    return 0.1 / np.square(1 + np.square(distance(residual, precision, 0, 0))) + np.float32(1e-8)
 
 
 @kernel
-def distance(residual: Array, precision: Array) -> Array:
-    """The length ``√(rᵀPr)`` of each cell's residual."""
+def distance(residual: Array, precision: Array, top: int, left: int) -> Array:
+    """The length ``√(rᵀPr)`` of each cell's residual, whose first has this place in ``precision``."""
     channels, height, width = residual.shape
     length = np.zeros((height, width), np.float32)
     for y in range(height):
         row = length[y]
         for i in range(channels):
             for j in range(channels):
-                entry, first, second = precision[i, j, y], residual[i, y], residual[j, y]
+                entry, first, second = precision[i, j, top + y, left:], residual[i, y], residual[j, y]
                 for x in range(width):
                     row[x] += entry[x] * first[x] * second[x]
         for x in range(width):

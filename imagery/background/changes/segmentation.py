@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import Box, blur, edge_energy
+from imagery.background.cells.grid import Box, blur, brightness, edge_energy
 from imagery.background.cells.regions import grow, solid
 from imagery.background.changes.noise import distance
 from imagery.background.changes.shadows import without_hard_shadows, without_soft_shade
@@ -29,20 +29,20 @@ class Segmenter:
     smoothing: float
     restless: Array
     shadow_depth: float | None = None
+    corner: tuple[int, int] = (0, 0)
 
     def within(self, box: Box) -> "Segmenter":
         """The same for a box of the cells."""
-        precision = np.ascontiguousarray(self.precision[..., *box])
-        return replace(self, precision=precision, restless=self.restless[box])
+        return replace(self, restless=self.restless[box], corner=(box[0].start, box[1].start))
 
     def lengths(self, residual: Array) -> Array:
         """Each cell's residual as a multiple of the threshold of a change."""
-        return distance(blur(residual, self.smoothing), self.precision)
+        return distance(blur(residual, self.smoothing), self.precision, *self.corner)
 
     def changes(self, frame: Array, background: Array) -> Array:
         """The regions that differ from the background, for whatever reason."""
         residual = blur(frame - background, self.smoothing)
-        return self._regions(distance(residual, self.precision), residual)
+        return self._regions(distance(residual, self.precision, *self.corner), residual)
 
     def specks(self, frame: Array, background: Array) -> Array:
         """The changes in steady places that are too small to be sure of in one frame, with their rims."""
@@ -54,7 +54,9 @@ class Segmenter:
         """The regions that differ from the background and are neither shade nor shadow."""
         residual = blur(frame - background, self.smoothing)
         unshaded = without_soft_shade(residual, background)
-        lengths = np.minimum(distance(residual, self.precision), distance(unshaded, self.precision))
+        lengths = np.minimum(
+            distance(residual, self.precision, *self.corner), distance(unshaded, self.precision, *self.corner)
+        )
         found = self._regions(lengths, residual)
         if not found.any():
             return found
@@ -66,7 +68,7 @@ class Segmenter:
     def _regions(self, lengths: Array, residual: Array) -> Array:
         lengths = np.minimum(lengths, 1 + _STRONGEST_EVIDENCE)
         lengths += self.restless * cv2.morphologyEx(lengths, cv2.MORPH_BLACKHAT, _RIPPLES)
-        edges = edge_energy(residual.mean(axis=0, keepdims=True)) / _CLEAR_EDGE**2
+        edges = edge_energy(brightness(residual)[None]) / _CLEAR_EDGE**2
         cost = _COST_ALONG_EDGES + (_OUTLINE_COST - _COST_ALONG_EDGES) / (1 + edges)
         cost += _RESTLESS_COST * self.restless
         return find_support(lengths - 1, cost) > 0.5

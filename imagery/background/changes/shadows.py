@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur
+from imagery.background.cells.grid import blur, brightness
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.regions import disc
 
@@ -22,8 +22,8 @@ _FLAT_RADIUS, _VOTING_RADIUS = 0.01, 0.018  # of the frame's side
 
 def without_soft_shade(residual: Array, background: Array) -> Array:
     """What is left of a residual once a slight, smooth change of light has explained what it can."""
-    change = cv2.blur(residual.mean(axis=0), (9, 9)) / (
-        cv2.blur(np.abs(background.mean(axis=0)), (9, 9)) + DARK
+    change = cv2.blur(brightness(residual), (9, 9)) / (
+        cv2.blur(np.abs(brightness(background)), (9, 9)) + DARK
     )
     return residual - np.clip(change, *_SOFT_RANGE) * background
 
@@ -76,5 +76,5 @@ def _darkening(frame: Array, background: Array, smoothing: float) -> tuple[Array
 
 
 def _texture(planes: Array) -> Array:
-    brightness = np.log(np.abs(planes.mean(axis=0)) + DARK)
-    return blur(brightness, 0.7) - blur(brightness, 1.5)
+    logs = np.log(np.abs(brightness(planes)) + DARK)
+    return blur(logs, 0.7) - blur(logs, 1.5)

@@ -11,9 +11,9 @@ from imagery.background.cells.regions import grow
 from imagery.background.changes import noise
 from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
+from imagery.background.frames import BURST_FRAMES
 from imagery.background.learning.blending import weigh_views
 from imagery.background.learning.montage import piece_together
-from imagery.background.frames import BURST_FRAMES
 from imagery.background.learning.remnants import find_remnants
 from imagery.background.learning.unrest import find_stirring, lasting, without_ghosts
 
@@ -63,7 +63,8 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         )
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed) & seen[::stride]
-        clear &= ~lasting(each(partial(segmenter.specks, background=plate), some) & stirring.bare)
+        if stirring.bare.any():
+            clear &= ~lasting(each(partial(segmenter.specks, background=plate), some) & stirring.bare)
         plate = _mean(some, clear, say[::stride], plate)
         residuals = (blur(frame - plate, smoothing) for frame in some)
         covariance = noise.measure_covariance(residuals, clear, rough, restless) + play

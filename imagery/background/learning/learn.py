@@ -11,8 +11,8 @@ from imagery.background.cells.grid import Box, fill_holes, probe, to_pixels
 from imagery.background.cells.regions import grow
 from imagery.background.changes.noise import calm_noise
 from imagery.background.changes.segmentation import Segmenter
-from imagery.background.learning.doubts import doubts_of_camera, doubts_of_scene
 from imagery.background.learning import lighting
+from imagery.background.learning.doubts import doubts_of_camera, doubts_of_scene
 from imagery.background.learning.foreground import find_foreground
 from imagery.background.learning.highlights import restore_highlights
 from imagery.background.learning.regression import regress_on_canvas

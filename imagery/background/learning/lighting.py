@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, each, probe, probe_columns
+from imagery.background.cells.grid import blur, brightness, each, probe, probe_columns
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.statistics import quantile, weighted_quantile
 from imagery.background.changes.edges import kept_edges
@@ -38,7 +38,8 @@ def find_gains(frames: Array) -> tuple[Array, Array]:
     count = len(frames)
     pairs = [(time, time + gap) for gap in _GAPS for time in range(count - gap)]
     values = np.log(np.abs(probe(frames)) + DARK)
-    kept, say = each(lambda pair: np.array(kept_edges(*frames[list(pair)])), pairs).swapaxes(0, 1)
+    grays = each(brightness, frames)
+    kept, say = each(lambda pair: np.array(kept_edges(grays[pair[0]], grays[pair[1]])), pairs).swapaxes(0, 1)
     system, ratios = _GAIN_RIDGE * np.eye(count), np.zeros(frames.shape[:2])
     best = np.full((count, kept.shape[1]), -1.0, np.float32)
     for (one, other), weights, votes in zip(pairs, kept**4 * say + 1e-4, say * (kept - _KEPT), strict=True):

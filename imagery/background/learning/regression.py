@@ -5,6 +5,7 @@ import numpy as np
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.background.alignment.staging import Stage
+from imagery.background.frames import BURST_FRAMES
 
 # In frames' worth of evidence: a pixel that is never seen under some light is taken not to respond to it.
 _RIDGE = 0.05
@@ -25,7 +26,9 @@ def regress_on_canvas(stage: Stage, gains: Array, courses: Array, weights: Array
         observed = None if sample.observed is None else np.zeros(strip.shape[:3], bool)
         for time, (shot, view) in enumerate(zip(sample, stage.views, strict=True)):
             columns = view.pixel_box[1]
-            strip[time, :, columns], seen = view.shot_in(shot, (rows, columns))
+            strip[time, :, columns], seen = view.shot_in(
+                shot, (rows, columns), cubic=len(gains) <= BURST_FRAMES
+            )
             if observed is not None:
                 observed[time, :, columns] = seen
         say = np.ascontiguousarray(weights[:, top // cell : -(-rows.stop // cell)])

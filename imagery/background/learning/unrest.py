@@ -68,7 +68,8 @@ def lasting(specks: Array) -> Array:
     """The (T, h, w) ``specks`` of those parts where they last, as particles do and glints on water do not."""
     window = (_length(specks[0]),) * 2
     staying, present = (
-        cv2.blur(masks.sum(axis=0, dtype=np.float32), window) for masks in (specks[2:] & specks[:-2], specks[2:])
+        cv2.blur(masks.sum(axis=0, dtype=np.float32), window)
+        for masks in (specks[2:] & specks[:-2], specks[2:])
     )
     return specks & (staying > _LASTING * present)
 

@@ -64,48 +64,56 @@ class Follower:
     def separate(self, shot: Shot, dtype: np.dtype) -> Layers:
         """Return the layers of the frame that was just located, with the background as ``dtype``."""
         scene, view, box = self._scene, self._view, self._view.box
-        segmenter, deviations = self._learnt.segmenter.within(box), self._learnt.deviations[box]
-        expected = self._expected()
-        cells = complete(self._cells, expected)
-        if not self._sampled and misfit_is_widespread(cells - expected, deviations):
+        segmenter, expected = self._learnt.segmenter.within(box), self._expected()
+        if shot.observed is None and not view.is_aligned:  # only what lies beside the frame is missing
+            cells = np.where(np.isnan(self._cells), expected, self._cells)
+        else:
+            cells = complete(self._cells, expected)
+        if not self._sampled and misfit_is_widespread(cells - expected, self._learnt.deviations[box]):
             change = find_relighting(cells, expected, self._found[box], segmenter)
             if change is not None:
                 self._learn_light(change)
                 expected = self._expected()
-        self._found[box] = found = segmenter.objects(cells, expected)
-        light = self._meter.light
-        background = view.pixels_in_frame(scene.render(light, dtype, view.pixel_box))
-        mask, frame = np.zeros(background.shape[:2], bool), shot.pixels
-        if shot.observed is not None or found.any():
-            residual = np.stack([view.cells_in_frame(plane) for plane in cells - expected])
-            if shot.observed is not None:
-                guess = background + enlarged(residual * scene.levels.span, scene.cell, frame.shape)
-                frame = np.where(shot.observed[..., None], frame, rounded(guess, frame.dtype))
-            if found.any():
-                own = cells if self._own is self._cells else complete(self._own)
-                found, deviations = view.cells_in_frame(found), view.cells_in_frame(deviations)
-                mask = matte(scene, frame, background, own, residual, found, deviations)
-        if view.warp is not IDENTITY and (unknown := ~view.cells_in_frame(self._learnt.known[box])).any():
-            beyond = to_pixels(unknown.view(np.uint8), scene.cell, frame.shape).view(bool)
-            background[beyond], mask[beyond] = frame[beyond], False
+        self._found[box] = segmenter.objects(cells, expected)
+        layers = self._layers(shot, cells, cells - expected, dtype)
         self._count += 1
         if self._count % UPDATE_EVERY == 0:
-            rates = self._upkeep.rates(cells, expected, box)
-            if view.warp is not IDENTITY:
-                rates *= ~np.isnan(self._cells[0])
-            scene.absorb(view.shot_in(Shot(frame, None), view.pixel_box).pixels, light, rates, view.pixel_box)
+            rates = self._upkeep.rates(cells, expected, box) * (view.is_aligned | ~np.isnan(self._cells[0]))
+            pixels, _ = view.shot_in(Shot(layers.frame, None), view.pixel_box)
+            scene.absorb(pixels, self._meter.light, rates, view.pixel_box)
             self._basis[0] = scene.cells(0)
+        return layers
+
+    def _layers(self, shot: Shot, cells: Array, residual: Array, dtype: np.dtype) -> Layers:
+        """Take what was found in the window's ``cells`` back to the frame."""
+        scene, view, found = self._scene, self._view, self._found[self._view.box]
+        background = view.pixels_in_frame(scene.render(self._meter.light, dtype, view.pixel_box))
+        mask, frame = np.zeros(background.shape[:2], bool), shot.pixels
+        if not view.is_aligned:
+            expected = scene.levels.cells(Shot(background, None), scene.cell)
+            cells = complete(self._own, expected)
+            residual = cells - expected
+        if shot.observed is not None:
+            guess = background + enlarged(residual * scene.levels.span, scene.cell, frame.shape)
+            frame = np.where(shot.observed[..., None], frame, rounded(guess, frame.dtype))
+        if found.any():
+            found, deviations = map(view.cells_in_frame, (found, self._learnt.deviations[view.box]))
+            mask = matte(scene, frame, background, cells, residual, found, deviations)
+        if not view.is_aligned and (unknown := ~view.cells_in_frame(self._learnt.known[view.box])).any():
+            beyond = np.nonzero(to_pixels(unknown.view(np.uint8), scene.cell, frame.shape))
+            background[beyond], mask[beyond] = frame[beyond], False
         return Layers(frame, background, mask)
 
     def _read_light(self) -> None:
         view = self._view
         self._cells = view.cells_in_window(self._own)
-        if view.warp is not IDENTITY:
-            self._cells[:, ~self._learnt.known[view.box]] = np.nan
+        if not view.is_aligned:
+            self._cells[:, *np.nonzero(~self._learnt.known[view.box])] = np.nan
         self._meter.read(self._cells, self._basis[:, :, *view.box])
 
     def _expected(self) -> Array:
-        return np.minimum(self._meter.light.on(self._basis[:, :, *self._view.box]), self._scene.levels.ceiling)
+        lit = self._meter.light.on(self._basis[:, :, *self._view.box])
+        return np.minimum(lit, self._scene.levels.ceiling, out=lit)
 
     def _learn_light(self, change: Array) -> None:
         """Put a new light in place of the oldest spare pattern."""

@@ -3,13 +3,15 @@
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import probe
+from imagery.background.cells.grid import brightness, probe
 from imagery.background.cells.statistics import weighted_quantile
 from imagery.background.changes.edges import kept_edges
 from imagery.background.learning.lighting import TRUSTED_MISFIT
 from imagery.background.scene import Light
 
 _MOST_REFITS = 25  # more follow a sudden switch within one frame, and slow that frame
+_SETTLED = 5e-4  # a step that changes the background less is the last
+_THINNING = 3  # every third probe tells the misfit well enough
 _BARE_TRUST = 0.1  # in a place without edges, where nothing shows whether it is covered
 _LEAST_EDGES = 0.05  # a frame that keeps a smaller share of the usual edges is covered all over
 _FORGETTING = 0.999  # of what is usual, for each frame
@@ -24,10 +26,10 @@ class LightMeter:
 
     def read(self, frame: Array, basis: Array) -> None:
         """Fit the ``light`` of a frame in cells on this ``basis``. It stays as it was if all is covered."""
-        values, images = probe(frame), probe(basis).astype(float)
+        values, images = probe(frame), probe(basis)
         seen = ~np.isnan(values[0])
         if seen.any():
-            kept, say = kept_edges(frame, self.light.on(basis))
+            kept, say = kept_edges(brightness(frame), brightness(self.light.on(basis)))
             trust = seen * (kept**2 * say + _BARE_TRUST * (1 - say) + 1e-3)
             trust /= np.square(1 + np.square(images[0] / 2).max(axis=0))  # or a caption would set the light
             light, misfit = self._fit(np.nan_to_num(values), images, trust)
@@ -39,21 +41,20 @@ class LightMeter:
 
     def _fit(self, values: Array, images: Array, trust: Array) -> tuple[Light, float]:
         """Reweighted Gauss-Newton steps from the last light. Also tell the squared misfit of a calm probe."""
-        channels, ridge = len(values), 1e-7 * np.eye(len(self._usual))
-        found = np.concatenate(self.light).astype(float)
+        channels, found = len(values), np.concatenate(self.light)
+        ridge, slopes = 1e-7 * np.eye(len(found)), np.zeros((len(found), *values.shape), np.float32)
+        rows, own = slopes.reshape(len(found), -1), np.arange(channels)
         for _ in range(_MOST_REFITS):
-            gains, lit = found[:channels, None], images[0] + np.tensordot(found[channels:], images[1:], 1)
+            gains, lit = found[:channels, None], images[0] + np.einsum("k,kcn", found[channels:], images[1:])
             errors = values - gains * lit
-            misfit = np.square(errors).mean(axis=0)
-            calm = float(weighted_quantile(misfit[None], trust, 1 / 6)[0])
+            misfit = np.einsum("cn,cn->n", errors, errors) / channels
+            calm = float(weighted_quantile(misfit[None, ::_THINNING], trust[::_THINNING], 1 / 6)[0])
             weights = trust / np.square(1 + misfit / (16 * calm + TRUSTED_MISFIT**2))
-            slopes = np.concatenate([np.eye(channels)[..., None] * lit, gains * images[1:]])
-            slopes = slopes.reshape(len(found), -1)
-            weighted = slopes * np.tile(weights / weights.sum(), channels)
-            step = np.linalg.solve(
-                weighted @ slopes.T + ridge, weighted @ errors.ravel() + ridge @ (self._usual - found)
-            )
+            slopes[own, own], slopes[channels:] = lit, gains * images[1:]
+            weighted = (slopes * (weights / weights.sum())).reshape(rows.shape)
+            pull = weighted @ errors.ravel() + ridge @ (self._usual - found)
+            step = np.linalg.solve(weighted @ rows.T + ridge, pull).astype(np.float32)
             found += step
-            if np.abs(step @ slopes).mean() < 3e-4:
+            if np.abs(step @ rows).mean() < _SETTLED:
                 break
-        return Light(*np.split(found.astype(np.float32), [channels])), calm
+        return Light(found[:channels], found[channels:]), calm

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, fill_holes, probe
+from imagery.background.cells.grid import blur, brightness, fill_holes, probe
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.regions import grow, regions_with, solid
 from imagery.background.changes.segmentation import Segmenter
@@ -18,7 +18,7 @@ _LEAST_FOREIGN = 0.05  # a region with a smaller share of new edges was the firs
 
 def misfit_is_widespread(residual: Array, deviations: Array) -> bool:
     """Whether half of the frame is off in brightness, which objects seldom cause."""
-    misfit = np.abs(probe(cv2.blur(residual.mean(axis=0), (7, 7))))
+    misfit = np.abs(probe(cv2.blur(brightness(residual), (7, 7))))
     return bool(np.median(misfit - _UNSETTLED * probe(deviations)) > _WIDESPREAD_MISFIT)
 
 

@@ -45,7 +45,7 @@ class Tracker:
         if warp is not None:
             at_rest = not self._known and travel(warp, cells.shape[1:]) < 2 * AT_REST
             self._warp = IDENTITY if at_rest else warp
-            self.view = View(self.view.canvas, IDENTITY if at_rest else in_units(warp, 1 / self.cell))
+            self.view = View(self.view.canvas, in_units(self._warp, 1 / self.cell))
 
     def off_canvas(self) -> float:
         """The share of the latest frame that the sample did not see."""

@@ -153,7 +153,7 @@ def test_a_mask_among_the_frames_is_no_frame_however_its_path_is_written(imagery
 def test_mistakes_are_found_before_the_solve(imagery, clip, monkeypatch, options, status, cause):
     Image.new("L", (8, 6)).save("small.png")
     tifffile.imwrite("few.tif", np.zeros((5, 60, 80), np.uint8))
-    monkeypatch.delattr("imagery.background.separation.learn")
+    monkeypatch.delattr("imagery.background.adaptive.learn")
     result = imagery(f"bgextract clip.mp4 {options}")
     assert (result.status, result.err.count("\n")) == (status, 1)
     assert cause in result.err

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from imagery import ImageryError, ImageryWarning, extract_background, rpca, stream_background
+from imagery import ImageryError, extract_background, rpca, stream_background
 from support.video import f_measure, plant, scenery
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -237,16 +237,6 @@ def test_an_endless_stream_adapts_without_jumps_in_constant_memory(monkeypatch):
     assert peaks[1] < peaks[0] + 20 * last.background.nbytes
 
 
-@pytest.mark.parametrize("model", ["adaptive", "rpca"])
-@pytest.mark.parametrize(
-    "shifts", [range(20), range(0, 200, 10), [0, 3, 1, 4, 2] * 4], ids=["slow", "fast", "shake"]
-)
-def test_a_moving_camera_is_noticed(model, shifts):
-    wide = scenery(60, 280)
-    with pytest.warns(ImageryWarning, match="needs a still one"):
-        extract_background([wide[:, shift : shift + 80] for shift in shifts], model=model, max_iter=10)
-
-
 @pytest.mark.parametrize(
     ("frames", "keywords", "cause"),
     [
@@ -264,6 +254,7 @@ def test_a_moving_camera_is_noticed(model, shifts):
         (np.zeros((3, 8, 8)), {"observed": np.zeros((8, 8))}, "every pixel"),
         (np.zeros((3, 8, 8)), {"observed": 1}, "a mask has shape"),
         (np.zeros((3, 8, 8)), {"model": "mog"}, "adaptive or rpca"),
+        (np.zeros((3, 8, 8)), {"camera": "tripod"}, "auto, still or moving"),
         (np.zeros((3, 8, 8)), {"sensitivity": 0}, "sensitivity"),
         (np.zeros((3, 8, 8)), {"sigma": 0.1}, "rpca"),
         (np.zeros((3, 8, 8), np.uint8), {"model": "rpca", "sigma": 5}, "write 5/255"),

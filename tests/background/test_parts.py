@@ -1,11 +1,16 @@
 """The kernels, against plain NumPy, SciPy and CVXPY."""
 
+import cv2
 import cvxpy
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from imagery.background.cells import grid
+from imagery.background.alignment.fitting import fit_warp, rough_warp
+from imagery.background.alignment.warps import moved, shift, warped, warped_sharply
+from imagery.background.cells import grid, statistics
 from imagery.background.changes import noise, support
+from imagery.background.changes.edges import kept_edges
 from imagery.background.learning.regression import regress
 from imagery.functions import Custom, GroupNorm
 from imagery.operators import Gradient
@@ -32,7 +37,7 @@ def test_quantiles_skip_nan(generator):
     values[generator.permuted(np.broadcast_to(np.arange(21)[:, None, None], values.shape), axis=0) < 6] = (
         np.nan
     )
-    np.testing.assert_array_equal(grid.quantile(values), np.nanmedian(values, axis=0))
+    np.testing.assert_array_equal(statistics.quantile(values), np.nanmedian(values, axis=0))
 
 
 def test_regression_is_weighted_least_squares(generator):
@@ -52,12 +57,12 @@ def test_distances_are_mahalanobis_lengths(generator):
     covariance = np.tile((factor @ factor.T + np.eye(3))[..., None, None], (4, 5)).astype(np.float32)
     residual = generator.standard_normal((3, 4, 5), np.float32)
     squares = np.einsum("iyx,ij,jyx->yx", residual, np.linalg.inv(covariance[..., 0, 0]), residual)
-    lengths = noise.distance(residual, noise.precision(covariance, sensitivity=noise._DEVIATIONS))
+    lengths = noise.distance(residual, noise.precision(covariance, sensitivity=noise._DEVIATIONS), 0, 0)
     np.testing.assert_allclose(lengths, np.sqrt(squares), rtol=2e-3)
 
 
 @pytest.mark.parametrize("steps", [1, 2, 20])
-def test_the_support_steps_are_those_of_the_plain_method(generator, monkeypatch, steps):
+def test_the_support_steps_are_those_of_the_plain_method(generator, steps):
     evidence = generator.standard_normal((12, 14), np.float32)
     cost = generator.uniform(0.1, 0.6, evidence.shape).astype(np.float32)
     gradient, start = Gradient(evidence.shape), 1.0 * (evidence > 0)
@@ -67,11 +72,10 @@ def test_the_support_steps_are_those_of_the_plain_method(generator, monkeypatch,
     # The kernel begins with the multiplier's half of an iteration.
     first = Solution([start[None], None], [np.clip(-gradient.apply(start), -cost, cost)[:, None]], None)
     plain = solve(problem, PrimalDual(proximal=8, relaxation=1), tol=0, max_iter=steps, start=first)
-    monkeypatch.setattr(support, "_STEPS", steps)
-    np.testing.assert_allclose(support.find_support(evidence, cost), plain.x[0][0], atol=1e-5)
+    np.testing.assert_allclose(support.find_support(evidence, cost, steps), plain.x[0][0], atol=1e-5)
 
 
-def test_the_support_approaches_the_optimum(generator, monkeypatch):
+def test_the_support_approaches_the_optimum(generator):
     evidence = generator.standard_normal((12, 14), np.float32) - 1
     evidence[3:9, 4:11] += 2.5
     cost = generator.uniform(0.4, 1.5, evidence.shape).astype(np.float32)
@@ -80,5 +84,37 @@ def test_the_support_approaches_the_optimum(generator, monkeypatch):
     outline += cvxpy.sum(cvxpy.multiply(cost[:, :-1], cvxpy.abs(u[:, 1:] - u[:, :-1])))
     cvxpy.Problem(cvxpy.Minimize(outline - cvxpy.sum(cvxpy.multiply(evidence, u)))).solve()
     assert np.mean((support.find_support(evidence, cost) > 0.5) != (u.value > 0.5)) < 0.03
-    monkeypatch.setattr(support, "_STEPS", 2000)
-    np.testing.assert_allclose(support.find_support(evidence, cost), u.value, atol=1e-3)
+    np.testing.assert_allclose(support.find_support(evidence, cost, 2000), u.value, atol=1e-3)
+
+
+def test_weighted_quantiles_count_each_value_as_often_as_its_weight(generator):
+    rows, weights = generator.random((3, 40)), generator.integers(1, 6, 40)
+    expected = np.quantile(rows.repeat(weights, axis=1), 0.3, axis=1, method="inverted_cdf")
+    np.testing.assert_array_equal(statistics.weighted_quantile(rows, weights, 0.3), expected)
+
+
+def test_edges_are_kept_under_any_gain_and_lost_under_another_pattern(generator):
+    ours, other = ndimage.gaussian_filter(generator.standard_normal((2, 40, 50), np.float32), (0, 1, 1))
+    np.testing.assert_allclose(kept_edges(0.3 - 0.5 * ours, ours)[0], 1, atol=1e-3)
+    assert kept_edges(other, ours)[0].mean() < 0.2
+
+
+def test_a_homography_is_recovered_from_points_of_which_half_are_wrong(generator):
+    warp = np.array([[1.01, 0.02, 3.3], [-0.018, 1.008, -2.1], [2e-5, -1e-5, 1]])
+    sources = generator.uniform(0, 300, (200, 2))
+    targets = cv2.perspectiveTransform(sources[None], warp)[0] + generator.normal(0, 0.05, sources.shape)
+    targets[100:] += generator.uniform(3, 20, (100, 2))
+    certainties = np.tile(np.eye(2) / 0.05**2, (200, 1, 1))
+    found, agreeing = fit_warp(sources, targets, certainties, rough_warp(sources, targets, 1.0)[0])
+    assert np.abs(moved(sources, found) - moved(sources, warp)).max() < 0.1
+    assert agreeing.tolist() == [True] * 100 + [False] * 100
+
+
+def test_sharpened_linear_interpolation_is_nearer_to_the_exact_shift(generator):
+    image = ndimage.gaussian_filter(generator.standard_normal((64, 64), np.float32), 1.2, mode="wrap")
+    exact = np.fft.ifft2(ndimage.fourier_shift(np.fft.fft2(image), (0.5, 0.3))).real
+    plain, sharp = (
+        np.std((way(image, shift(0.3, 0.5), (64, 64)) - exact)[3:-3, 3:-3])
+        for way in (warped, warped_sharply)
+    )
+    assert sharp < plain / 3

@@ -6,7 +6,7 @@ from imagery._runtime import Array
 from imagery.background.alignment.landmarks import LANDMARKS, Landmarks, Match
 from imagery.background.alignment.warps import IDENTITY, centred, moved, scatter, within
 
-_SURE_SHARE = 0.4  # of the landmarks
+SURE_SHARE = 0.4  # of the landmarks
 _LEAST_OVERLAP = 0.65  # with the nearest key frame; lower drifts less, on fewer landmarks
 _ENOUGH_OVERLAP = 0.85  # of the key frames that have this much, the oldest is taken
 _SHORTEST_SHOT = 1 / 8  # of the frames; a shorter one in the middle is taken for something before the lens
@@ -47,9 +47,13 @@ class Chain:
     def _add(self, time: int, last: int) -> bool:
         overlaps = [min(self._overlap(key, last), _ENOUGH_OVERLAP) for key in self._keys]
         key = self._keys[int(np.argmax(overlaps))]
-        match = self._match(key, time, np.linalg.solve(self.warps[key], self.warps[last]))
-        if not match and key != last and (match := self._sure(last, time)):
-            self._keys.append(key := last)
+        guess = np.linalg.solve(self.warps[key], self.warps[last])
+        match = self._match(key, time, guess)
+        # One frame may fail for its objects. The key frame is given up only if the next one fails as well.
+        is_final = time + 1 == len(self._reliefs)
+        if not match and key != last and (is_final or not self._match(key, time + 1, guess)):
+            match, key = self._sure(last, time), last
+            self._keys += [last] if match else []
         if not match:
             return False
         self.warps[time] = self.warps[key] @ match.warp
@@ -60,7 +64,7 @@ class Chain:
     def _sure(self, key: int, time: int) -> Match | None:
         """Objects hold together from one frame to the next as well, so only most of the view counts."""
         match = self._match(key, time, IDENTITY)
-        return match if match and match.share > _SURE_SHARE else None
+        return match if match and match.share > SURE_SHARE else None
 
     def _match(self, key: int, time: int, guess: Array) -> Match | None:
         if key not in self._marks:

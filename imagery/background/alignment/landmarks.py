@@ -16,7 +16,7 @@ from imagery.background.alignment.fitting import fit_warp, rough_warp
 from imagery.background.alignment.warps import moved, shift, warped, within
 from imagery.background.cells.grid import blur, brightness, fill_holes
 
-LANDMARKS = 150  # to a frame; more place it more exactly, in more time
+LANDMARKS = 170  # to a frame; more place it more exactly, in more time
 _WINDOW = 13  # cells around a corner; wider matches fainter ground, and is spoilt by more objects
 _FLAT = 0.008  # lower finds corners on smoother ground, and in noise
 _FADED = 4  # the same for a mean of reliefs, in its own steps
@@ -56,16 +56,20 @@ class Match(NamedTuple):
 class Landmarks:
     """The corners and edges of a `relief`, or of the mean of several: ``count`` to an ``area`` of cells.
 
-    A mean is faint where the frames differ, and it is NaN where none of them reaches.
+    A mean is faint where the frames differ, and it is NaN where none of them reaches. Landmarks keep to what is ``trusted``.
     """
 
-    def __init__(self, picture: Array, count: int, area: int) -> None:
+    def __init__(self, picture: Array, count: int, area: int, trusted: Array | None = None) -> None:
         self.known = ~np.isnan(picture)
         picture = np.where(self.known, picture, GRAY).astype(np.float32)
         across, down = (cv2.Sobel(picture, cv2.CV_32F, x, 1 - x, scale=1 / 8) for x in (1, 0))
         xx, xy, yy = (cv2.blur(a * b, (9, 9)) for a, b in ((across, across), (across, down), (down, down)))
         strength = (xx + yy) / 2 - _CORNER_BONUS * np.hypot((xx - yy) / 2, xy)
-        strength *= cv2.erode(self.known.view(np.uint8), np.ones((9, 9), np.uint8), borderValue=(0,))
+        strength *= cv2.erode(
+            (self.known if trusted is None else trusted).view(np.uint8),
+            np.ones((9, 9), np.uint8),
+            borderValue=(0,),
+        )
         self._points = _strongest_of_tiles(strength, max(round(math.sqrt(area / count)), 5))
         at = tuple(self._points.T[::-1].astype(int))
         self._slopes = np.stack([xx[at], xy[at], xy[at], yy[at]], axis=1).reshape(-1, 2, 2)
@@ -73,12 +77,12 @@ class Landmarks:
         self._contrasts = cv2.blur(np.abs(self._picture - np.float32(GRAY)), (_WINDOW, _WINDOW))[at]
 
     def extent(self) -> Array:
-        """The height and the width over which most landmarks are spread."""
-        return (
-            np.ptp(np.quantile(self._points, (0.05, 0.95), axis=0), axis=0)[::-1]
-            if self._points.size
-            else np.zeros(2)
-        )
+        """The height and the width over which the stronger landmarks are spread."""
+        if not self._points.size:
+            return np.zeros(2)
+        strengths = np.trace(self._slopes, axis1=1, axis2=2)
+        strong = self._points[strengths > strengths.max() / 5]
+        return np.ptp(np.quantile(strong, (0.05, 0.95), axis=0), axis=0)[::-1]
 
     def find(self, frame: Array, guess: Array) -> Match | None:
         """Match the relief of a frame, starting from a ``guess``, and failing that from any place and angle."""
@@ -92,7 +96,8 @@ class Landmarks:
             return match
         start = self._search(frame)
         other = None if start is None else self.follow(frame, start)
-        return other if other and not (match and match.share >= other.share) else match
+        # Keypoints are drawn to objects, which have more corners than the ground.
+        return other if other and other.share > max(_GOOD_SHARE, 2 * match.share if match else 0) else match
 
     def follow(self, frame: Array, guess: Array, levels: int = 2) -> Match | None:
         """Improve a ``guess`` by Lucas and Kanade's method. Each of its ``levels`` doubles the reach."""

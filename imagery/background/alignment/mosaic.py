@@ -8,6 +8,8 @@ from imagery._runtime import Array, run_bands
 from imagery.background.alignment.landmarks import GRAY, LANDMARKS, Landmarks, Match
 from imagery.background.alignment.warps import centred, covered, warped_sharply
 
+_FITS_WELL = 0.7  # of the usual share of agreeing landmarks
+
 
 class Mosaic:
     """The mean of the ``reliefs`` that ``warps`` place, on a canvas in which the central one lies as it is.
@@ -26,14 +28,28 @@ class Mosaic:
             squares += view * view
             count += seen
         self.agreement = float((total * total - squares).sum() / max((count * (count - 1)).sum(), 1))
-        self.marks = Landmarks(GRAY + total / np.where(count > 0, count, np.nan), landmarks, reliefs[0].size)
+        mean = GRAY + total / np.where(count > 0, count, np.nan)
+        # Where a misplaced frame lies alone, it would only confirm itself.
+        self.marks = Landmarks(mean, landmarks, reliefs[0].size, count >= min(len(warps) // 8 + 1, 3))
 
     def matches(self, times: Sequence[int], levels: int = 2) -> dict[int, Match]:
-        """Match these frames, each starting from the place of the nearest one that has a place."""
+        """Match these frames, each starting from its own place, or that of the nearest frame which has one."""
+        return self._matches(times, self.warps, levels)
 
+    def best_matches(self) -> dict[int, Match]:
+        """Match all frames. One that fits worse than usual also tries the place of the nearest that fits well."""
+        times = range(len(self._reliefs))
+        found = self.matches(times)
+        usual = np.quantile([match.share for match in found.values()] or 0, 0.75)
+        if good := {time: match.warp for time, match in found.items() if match.share > _FITS_WELL * usual}:
+            for time, match in self._matches([time for time in times if time not in good], good).items():
+                found[time] = max(match, found.get(time, match), key=lambda match: match.share)
+        return dict(sorted(found.items()))
+
+    def _matches(self, times: Sequence[int], places: dict[int, Array], levels: int = 2) -> dict[int, Match]:
         def match(start: int, stop: int) -> list[Match | None]:
-            guesses = ((t, min(self.warps, key=lambda placed: abs(placed - t))) for t in times[start:stop])
-            return [self.marks.follow(self._reliefs[t], self.warps[near], levels) for t, near in guesses]
+            guesses = ((t, min(places, key=lambda placed: abs(placed - t))) for t in times[start:stop])
+            return [self.marks.follow(self._reliefs[t], places[near], levels) for t, near in guesses]
 
         found = (match for band in run_bands(match, len(times)) for match in band)
         return {time: match for time, match in zip(times, found, strict=True) if match}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.alignment.chain import Chain
+from imagery.background.alignment.chain import SURE_SHARE, Chain
 from imagery.background.alignment.landmarks import GRAY, Landmarks, relief
 from imagery.background.alignment.mosaic import Mosaic
 from imagery.background.alignment.warps import IDENTITY
@@ -54,13 +54,13 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
     some = range(0, count, count // _FEW_FRAMES + 1)
     travels = [match.travel for match in rest.matches(some, levels=1).values()]
     anchored = len(travels) > 0.8 * len(some) and max(travels) < _TREMOR
-    apart, end, cut = _apart(frames), count, False
-    if anchored and _is_one_scene(reliefs):
+    end, cut, apart = count, False, np.zeros((count, count), bool)
+    if anchored and _is_one_scene(reliefs) and not _slides(reliefs):
         if max(travels) < AT_REST and not moving:
             return Placement({}, rest.marks, end)
         best = _settled(reliefs, rest)
     else:
-        chain = Chain(reliefs, apart, most_frames)
+        chain = Chain(reliefs, apart := _apart(frames), most_frames)
         reliefs, end, cut = reliefs[: chain.end], chain.end, chain.cut
         rest = _at_rest(reliefs, range(end)) if end < count else rest
         # The chain drifts, and may follow an object for a while. Matching against its mean mends both.
@@ -68,19 +68,19 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
         if best.strays > _RIGID or best.placed < 0.9:
             rival = _settled(reliefs, _settled(reliefs, rest).mosaic)
             best = max(_settled(reliefs, best.mosaic), rival, key=lambda trial: trial.merit)
-    warps = best.mosaic.warps
-    wide = max(best.mosaic.marks.extent() / reliefs.shape[1:]) > _LEAST_EXTENT
-    if (
-        best.placed >= 0.5
-        and (wide or moving)
-        and (
-            moving
-            or best.mosaic.agreement > _GAINS[best.strays > _RIGID] * _at_rest(reliefs, warps).agreement
-        )
-    ):
-        return Placement(warps, best.mosaic.marks, end, cut, best.strays)
+    if best.placed >= 0.5 and (moving or _is_camera(best, reliefs)):
+        return Placement(best.mosaic.warps, best.mosaic.marks, end, cut, best.strays)
     end = end if cut else count
-    return Placement({}, rest.marks, end, cut, adrift=not anchored and apart[:end, :end].mean() > 0.3)
+    adrift = np.sum(np.less(travels, _TREMOR)) < 0.3 * len(some) and apart[:end, :end].mean() > 0.3
+    return Placement({}, rest.marks, end, cut, adrift=adrift)
+
+
+def _is_camera(trial: _Trial, reliefs: Array) -> bool:
+    """Whether what was followed spans the view, and makes the same frames agree better than they do at rest."""
+    mosaic = trial.mosaic
+    if max(mosaic.marks.extent() / reliefs.shape[1:]) < _LEAST_EXTENT:
+        return False
+    return mosaic.agreement > _GAINS[trial.strays > _RIGID] * _at_rest(reliefs, mosaic.warps).agreement
 
 
 def _at_rest(reliefs: Array, times: Iterable[int]) -> Mosaic:
@@ -88,11 +88,19 @@ def _at_rest(reliefs: Array, times: Iterable[int]) -> Mosaic:
 
 
 def _settled(reliefs: Array, mosaic: Mosaic) -> _Trial:
-    matches = mosaic.matches(range(len(reliefs)))
+    matches = mosaic.best_matches()
     if len(matches) < 2:
         return _Trial(mosaic, 0.0, 1.0)
     mosaic = Mosaic(reliefs, {time: match.warp for time, match in matches.items()})
     return _Trial(mosaic, len(matches) / len(reliefs), float(np.median([m.strays for m in matches.values()])))
+
+
+def _slides(reliefs: Array) -> bool:
+    """Whether most of the view moves as one, as it may behind a caption that stays in place."""
+    middle = len(reliefs) // 2
+    marks = Landmarks(reliefs[middle], _FEW_LANDMARKS, reliefs[middle].size)
+    matches = (marks.follow(reliefs[middle - gap], IDENTITY) for gap in (1, 4, 16) if gap <= middle)
+    return any(match and match.share > SURE_SHARE and match.travel > _TREMOR for match in matches)
 
 
 def _is_one_scene(reliefs: Array) -> bool:

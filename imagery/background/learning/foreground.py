@@ -83,7 +83,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
     views, witnesses = seen.sum(axis=0), (seen & ~changed).sum(axis=0)
     hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * views, 1)
     if len(frames) <= BURST_FRAMES:
-        hidden |= find_remnants(frames, plate, changed & seen, witnesses)
+        hidden |= find_remnants(frames, plate, changed & seen, witnesses, clear)
     segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)
     deviations = np.sqrt(np.trace(covariance) / len(covariance))
     return Foreground(

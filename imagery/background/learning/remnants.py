@@ -17,13 +17,16 @@ _CUT_SHARE = 0.25  # of a remnant's rim; lower removes more remnants, and scener
 _LARGEST = 0.12  # of the picture
 
 
-def find_remnants(frames: Array, plate: Array, changed: Array, witnesses: Array) -> Array:
-    """The cells of such remnants, given the cells that are ``changed`` in each frame and their ``witnesses``."""
+def find_remnants(frames: Array, plate: Array, changed: Array, witnesses: Array, clear: Array) -> Array:
+    """The cells of such remnants.
+
+    In each frame some cells are ``changed``, and some ``clear`` with a margin. ``witnesses`` counts the unchanged.
+    """
     edges, unconfirmed = edge_energy(plate), witnesses < 2
     cuts = each(
         lambda time: rim(changed[time]) & (edge_energy(frames[time]) < _SMOOTHER * edges), range(len(frames))
     )
-    cuts = grow(cuts.any(axis=0) & (edges > _EDGE**2) & grow(unconfirmed, 2), 2)
+    cuts = grow(cuts.any(axis=0) & (edges > _EDGE**2) & (clear.sum(axis=0) < 2), 2)
     # A patterned object looks different in every frame, and a plain one is a smooth area.
     patterned = cv2.morphologyEx(unconfirmed.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3))).view(bool)
     return _cut_off(patterned, cuts) | grow(_cut_off(edges < _EDGE**2 / 4, cuts), 2)

@@ -223,12 +223,12 @@ def test_nothing_moves(imagery):
     assert not load_masks(OUT).any()
 
 
-def test_a_moving_camera_gets_a_warning(imagery):
+def test_a_pan_gives_a_panorama_and_masks_of_each_frame(imagery):
     wide = (255 * scenery(60, 130)).astype(np.uint8)
     encode("a.mp4", [wide[:, shift : shift + 80].copy() for shift in range(0, 48, 2)])
-    result = imagery("bgextract a.mp4 -o out")
-    assert result.status == 0
-    assert "needs a still one" in result.err
+    assert imagery("bgextract a.mp4 -o out").status == 0
+    assert np.abs(load_still(OUT) - wide[:, :126].astype(float)).mean() < 3
+    assert load_masks(OUT).shape == (24, 60, 80)
 
 
 def sound(path, _):

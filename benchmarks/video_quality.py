@@ -1,11 +1,13 @@
 """Masks and stills of the default model beside OpenCV's subtractors and a temporal median.
 
-F-measures pool all pixels from frame 20 on. Peers run with their defaults, their shadows count as background,
-and their masks are cleaned by a 5×5 median and a 5×5 closing. GSOC needs OpenCV's contrib build.
+F-measures pool all pixels from frame 20 on, from frame 5 in clips under 60 frames, and all of a burst. Peers
+run with their defaults, their shadows count as background, and their masks are cleaned by a 5×5 median and a
+5×5 closing. GSOC needs OpenCV's contrib build.
 """
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -46,6 +48,23 @@ def our_masks(frames: np.ndarray, observed: np.ndarray | None = None) -> np.ndar
     return np.array([frame.mask for frame in imagery.stream_background(frames, observed=observed)])
 
 
+PEERS = {
+    "MOG2": partial(subtract, cv2.createBackgroundSubtractorMOG2),
+    "KNN": partial(subtract, cv2.createBackgroundSubtractorKNN),
+    "median": median_masks,
+}
+
+
+def labelled(folder: Path, clip: str) -> tuple[np.ndarray, np.ndarray]:
+    """The frames and the truth of a clip or a burst, with the frames that are not scored ignored."""
+    if (burst := folder / "bursts" / clip).is_dir():
+        frames = np.array([cv2.imread(str(file))[..., ::-1] for file in sorted(burst.iterdir())])
+        return frames, np.load(f"{burst}-truth.npz")["truth"]
+    frames, truth = harness.frames(folder / f"{clip}.mp4"), np.load(folder / f"{clip}-truth.npz")["truth"]
+    truth[: FIRST_SCORED if len(truth) >= 60 else 5] = IGNORED
+    return frames, truth
+
+
 def damaged(frames: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """Add noise of ``level``/255, and drop 30% of each frame's pixels."""
     generator = np.random.default_rng(0)
@@ -65,19 +84,13 @@ def score_table(title: str, scores: dict[str, dict[str, float]]) -> None:
 
 def main() -> None:
     folder = harness.parser(__doc__).parse_args().data / "video"
-    methods = {
-        "Imagery": our_masks,
-        "MOG2": partial(subtract, cv2.createBackgroundSubtractorMOG2),
-        "KNN": partial(subtract, cv2.createBackgroundSubtractorKNN),
-        "median": median_masks,
-    }
+    methods = {"Imagery": our_masks, **PEERS}
     if hasattr(cv2, "bgsegm"):
         methods["GSOC"] = partial(subtract, cv2.bgsegm.createBackgroundSubtractorGSOC)
 
     clean, robust = {}, {}
     for clip in LABELLED:
-        frames, truth = harness.frames(folder / f"{clip}.mp4"), np.load(folder / f"{clip}-truth.npz")["truth"]
-        truth[:FIRST_SCORED] = IGNORED
+        frames, truth = labelled(folder, clip)
         clean[clip] = {name: f_measure(method(frames), truth) for name, method in methods.items()}
         robust[clip] = {"whole": clean[clip]["Imagery"]} | {
             f"σ = {level}/255": f_measure(our_masks(*damaged(frames, level)), truth) for level in NOISE_LEVELS

@@ -1,4 +1,4 @@
-"""The default model: learn a scene from a sample, follow it, and learn the next where the camera leaves it."""
+"""The default model: learn a scene from a sample, follow it, and learn the next where it ends."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -45,7 +45,7 @@ class AdaptiveSeparation:
             yield follower.separate(shot, dtype)
 
     def _has_left(self, follower: Follower, index: int) -> bool:
-        """Whether this frame needs a new scene. Within the span that was learnt, a lost camera only gets a warning."""
+        """Whether this frame needs a new scene. Within the learnt span, a lost camera gets a warning."""
         tracker = follower.tracker
         if not tracker:
             return False

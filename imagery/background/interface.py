@@ -94,8 +94,9 @@ def extract_background(
         ``"adaptive"`` learns the background from a sample whose objects are taken out of Ω, and follows the
         light from frame to frame. ``"rpca"`` is the plain model, solved on all frames at once.
     camera
-        ``"auto"`` aligns the frames if the camera moves, ``"still"`` never does, and ``"moving"`` does whenever it
-        can. The plain model aligns only for ``"moving"``. Layers stay in each frame's own coordinates.
+        ``"auto"`` aligns the frames if the camera moves, ``"still"`` never does, and ``"moving"`` does
+        whenever it can. The plain model aligns only for ``"moving"``. Layers stay in each frame's own
+        coordinates.
     sensitivity
         Divides the thresholds: 2 finds fainter objects, 0.5 only plainer ones.
     sigma

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -16,7 +17,7 @@ from imagery.background.cells.levels import rounded
 from imagery.background.cells.regions import disc
 from imagery.background.cells.statistics import quantile
 from imagery.background.frames import Footage, Layers, Sample, Shot, stack
-from imagery.background.learning.doubts import doubts_of_camera, warn
+from imagery.background.learning.doubts import ADRIFT, doubts_of_camera, warn
 from imagery.background.rpca import rpca
 from imagery.background.streaming.tracking import Tracker
 from imagery.solvers.report import Report
@@ -43,20 +44,32 @@ class PlainSeparation:
         stage = set_up(_thinned(video), camera)
         self._threshold, self._views = _THRESHOLD * stage.levels.span / sensitivity, []
         if camera == "moving":
-            warn(doubts_of_camera(stage))
+            warn([ADRIFT] if stage.placement.adrift else doubts_of_camera(stage))
         elif stage.moves or stage.placement.adrift:
             warn(["the camera seems to move; the plain model needs a still one, or the camera set to moving"])
-        framing = np.s_[:, :]
+        framing, centre = np.s_[:, :], np.zeros(1, np.float32)
         if camera == "moving" and stage.moves:
             self._views, framing = (
                 _track(video, stage),
-                stage.framing(~np.isnan(stage.frames[:, 0]).all(axis=0)),
+                stage.framing(),
             )
             video = stack(enumerate(map(_on_canvas, video, self._views)), len(self._views))
+            # The nuclear norm would darken the rim, which few frames see, so the median is kept out of it.
+            centre = np.nan_to_num(
+                quantile(
+                    np.where(
+                        True if video.observed is None else video.observed[..., None],
+                        video.pixels,
+                        np.float32("nan"),
+                    )
+                )
+            )
+            video = replace(video, pixels=video.pixels - centre)
         del stage
         self._low_rank, self._sparse, self.report = _split(
             video, full_scale(footage.dtype), sigma, progress, solving
         )
+        self._low_rank += centre
         self.still = quantile(self._low_rank)[framing]
 
     def layers(self, dtype: np.dtype) -> Iterator[Layers]:
@@ -65,7 +78,8 @@ class PlainSeparation:
             background, sparse = self._low_rank[time], self._sparse[time]
             if self._views:
                 view = self._views[time]
-                background, sparse = (view.pixels_in_frame(x[view.pixel_box]) for x in (background, sparse))
+                background = view.pixels_in_frame(background[view.pixel_box])
+                sparse = shot.pixels - background
             frame, strength = shot.pixels, np.abs(sparse).max(axis=2)
             if shot.observed is not None:
                 frame = np.where(shot.observed[..., None], frame, rounded(background, frame.dtype))

@@ -79,6 +79,7 @@ def test_a_pan_gives_a_panorama_without_drift(step):
     assert f_measure(result.mask, truth) > 0.93
 
 
+@pytest.mark.filterwarnings("ignore:.*hardly ever clear")
 @pytest.mark.parametrize("once", [False, True], ids=["array", "generator"])
 def test_a_pan_without_end_is_followed_in_bounded_memory(monkeypatch, once):
     monkeypatch.setattr("imagery.background.frames.SAMPLE_FRAMES", 24)

@@ -33,7 +33,7 @@ def fit_warp(sources: Array, targets: Array, certainties: Array, start: Array) -
     size = max(float(np.ptp(targets, axis=0).max()), 1) / 2
     centring = np.diag([1 / size, 1 / size, 1]) @ shift(*-targets.mean(axis=0))
     ours, theirs = moved(sources, centring), moved(targets, centring)
-    design = np.zeros((len(ours), 2, 8))
+    design: Array = np.zeros((len(ours), 2, 8))
     design[:, 0, :2] = design[:, 1, 3:5] = ours
     design[:, 0, 2] = design[:, 1, 5] = 1
     design[:, :, 6:] = -theirs[:, :, None] * ours[:, None]

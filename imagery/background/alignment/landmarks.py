@@ -26,6 +26,7 @@ _SLOPE_NOISE = 400  # turns a landmark's mismatch over its slopes into the varia
 _MOST_MISMATCH = 0.65  # of a window's contrast; higher matches more blur, and more by chance
 _FEWEST, _LEAST_SHARE = 7, 0.08  # of the corners in view, that have to agree
 _GOOD_SHARE = 0.25  # with fewer, an object may have been followed, so other starts are tried
+_STOP = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.02  # steps, and the shortest of them
 GRAY = 128
 
 
@@ -44,19 +45,22 @@ def _evened(detail: Array, faint: float) -> Array:
 class Match(NamedTuple):
     """A ``warp`` from the frame. Of the landmarks in view, a ``share`` agrees, and ``strays`` go elsewhere.
 
-    ``travel`` is how far the agreeing ones usually lie from their guessed places.
+    ``travel`` is how far the agreeing ones usually lie from their guessed places, and ``extent`` the share
+    of the frame's width or height that they span.
     """
 
     warp: Array
     share: float
     strays: float
     travel: float
+    extent: float
 
 
 class Landmarks:
     """The corners and edges of a `relief`, or of the mean of several: ``count`` to an ``area`` of cells.
 
-    A mean is faint where the frames differ, and it is NaN where none of them reaches. Landmarks keep to what is ``trusted``.
+    A mean is faint where the frames differ, and it is NaN where none of them reaches. Landmarks keep to what
+    is ``trusted``.
     """
 
     def __init__(self, picture: Array, count: int, area: int, trusted: Array | None = None) -> None:
@@ -76,16 +80,8 @@ class Landmarks:
         self._picture = _evened(picture - GRAY, _FADED)
         self._contrasts = cv2.blur(np.abs(self._picture - np.float32(GRAY)), (_WINDOW, _WINDOW))[at]
 
-    def extent(self) -> Array:
-        """The height and the width over which the stronger landmarks are spread."""
-        if not self._points.size:
-            return np.zeros(2)
-        strengths = np.trace(self._slopes, axis1=1, axis2=2)
-        strong = self._points[strengths > strengths.max() / 5]
-        return np.ptp(np.quantile(strong, (0.05, 0.95), axis=0), axis=0)[::-1]
-
     def find(self, frame: Array, guess: Array) -> Match | None:
-        """Match the relief of a frame, starting from a ``guess``, and failing that from any place and angle."""
+        """Match a frame's relief from a ``guess``, and failing that from any place and angle."""
         return self.improve(frame, self.follow(frame, guess))
 
     def improve(self, frame: Array, match: Match | None) -> Match | None:
@@ -110,8 +106,8 @@ class Landmarks:
         ours = self._picture[top:bottom, left:right]
         theirs = warped(frame, shift(-left, -top) @ guess, ours.shape)
         found, tracked, errors = cv2.calcOpticalFlowPyrLK(
-            ours, theirs, corners - corner, None, winSize=(_WINDOW, _WINDOW), maxLevel=levels, criteria=(3, 8, 0.02)
-        )  # fmt: skip
+            ours, theirs, corners - corner, None, winSize=(_WINDOW, _WINDOW), maxLevel=levels, criteria=_STOP
+        )
         mismatch = errors[:, 0] / self._contrasts[in_view]
         alike = (tracked[:, 0] > 0) & (mismatch < _MOST_MISMATCH)
         if (matched := np.count_nonzero(alike)) < max(_FEWEST, _LEAST_SHARE * count):
@@ -124,7 +120,10 @@ class Landmarks:
         if (agreed := np.count_nonzero(agreeing)) < max(_FEWEST, _LEAST_SHARE * count):
             return None
         travel = np.median(np.linalg.norm(moved(sources, correction) - sources, axis=1)[agreeing])
-        return Match(correction @ guess, agreed / count, 1 - agreed / matched, float(travel))
+        spans = np.ptp(np.sort(targets[agreeing], axis=0)[1:-1], axis=0) / frame.shape[::-1]
+        return Match(
+            correction @ guess, agreed / count, 1 - agreed / matched, float(travel), float(spans.max())
+        )
 
     def _search(self, frame: Array) -> Array | None:
         (ours, our_looks), (theirs, their_looks) = self._keypoints, _keypoints(frame)
@@ -144,7 +143,7 @@ def _keypoints(picture: Array) -> tuple[Array, Array]:
     """Places that can be told apart at any angle, and their looks."""
     finder = cv2.ORB.create(max(picture.size // 150, 300), nlevels=3, edgeThreshold=11, patchSize=21)
     points, looks = finder.detectAndCompute(picture, None) if min(picture.shape) > 24 else ((), None)
-    return np.array([point.pt for point in points], np.float32), looks
+    return np.array([point.pt for point in points], np.float32), np.asarray(looks)
 
 
 def _strongest_of_tiles(strength: Array, side: int) -> Array:

@@ -33,11 +33,11 @@ class Mosaic:
         self.marks = Landmarks(mean, landmarks, reliefs[0].size, count >= min(len(warps) // 8 + 1, 3))
 
     def matches(self, times: Sequence[int], levels: int = 2) -> dict[int, Match]:
-        """Match these frames, each starting from its own place, or that of the nearest frame which has one."""
+        """Match these frames, each from its own place or that of the nearest frame which has one."""
         return self._matches(times, self.warps, levels)
 
     def best_matches(self) -> dict[int, Match]:
-        """Match all frames. One that fits worse than usual also tries the place of the nearest that fits well."""
+        """Match all frames. One that fits badly also tries the place of the nearest that fits well."""
         times = range(len(self._reliefs))
         found = self.matches(times)
         usual = np.quantile([match.share for match in found.values()] or 0, 0.75)

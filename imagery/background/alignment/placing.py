@@ -17,16 +17,17 @@ _FEW_LANDMARKS, _FEW_FRAMES = 80, 48  # enough to see that nothing moves
 _RIGID = 0.25  # with a greater share of strays, it may be the objects that were followed
 # How many times as well aligned frames have to agree: if they are rigid, and if not.
 _GAINS = (1.03, 1.25)
-_LEAST_EXTENT = 0.5  # of a frame; what is smaller, and alone on bare ground, is an object
+LEAST_EXTENT = 0.5  # of a frame; what is smaller, and alone on bare ground, is an object
 _TREMOR = 1.5  # cells; frames that move less are matched to their plain mean
-_APART, _SHADE = 0.04, 0.2  # a ratio of brightnesses, to each of which this shade is added
+_APART, _SHADE = 0.05, 0.2  # a ratio of brightnesses, to each of which this shade is added
 
 
 class Placement(NamedTuple):
     """``warps`` take frames, by their number, to the canvas of ``marks``. There are none for a still camera.
 
-    From ``end`` on, the frames show more than the canvas holds, or another scene if ``cut``. ``strays`` is the
-    usual share of the landmarks that move otherwise than the rest. ``adrift`` is a camera that was not followed.
+    From ``end`` on, the frames show more than the canvas holds, or another scene if ``cut``. ``strays`` is
+    the usual share of the landmarks that move otherwise than the rest. ``adrift`` is a camera that was not
+    followed.
     """
 
     warps: dict[int, Array]
@@ -41,6 +42,7 @@ class _Trial(NamedTuple):
     mosaic: Mosaic
     placed: float
     strays: float
+    extent: float
 
     @property
     def merit(self) -> float:
@@ -48,7 +50,7 @@ class _Trial(NamedTuple):
 
 
 def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
-    """Align (T, C, h, w) ``frames`` within an area of ``most_frames``. Unless ``moving``, only if that helps."""
+    """Align (T, C, h, w) ``frames`` within an area of ``most_frames``: if ``moving``, or if it helps."""
     reliefs, count = each(relief, frames), len(frames)
     rest = _at_rest(reliefs, range(count))
     some = range(0, count, count // _FEW_FRAMES + 1)
@@ -76,9 +78,9 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
 
 
 def _is_camera(trial: _Trial, reliefs: Array) -> bool:
-    """Whether what was followed spans the view, and makes the same frames agree better than they do at rest."""
+    """Whether what was followed spans the view, and makes its frames agree better than at rest."""
     mosaic = trial.mosaic
-    if max(mosaic.marks.extent() / reliefs.shape[1:]) < _LEAST_EXTENT:
+    if trial.extent < LEAST_EXTENT:
         return False
     return mosaic.agreement > _GAINS[trial.strays > _RIGID] * _at_rest(reliefs, mosaic.warps).agreement
 
@@ -90,9 +92,10 @@ def _at_rest(reliefs: Array, times: Iterable[int]) -> Mosaic:
 def _settled(reliefs: Array, mosaic: Mosaic) -> _Trial:
     matches = mosaic.best_matches()
     if len(matches) < 2:
-        return _Trial(mosaic, 0.0, 1.0)
+        return _Trial(mosaic, 0.0, 1.0, 0.0)
     mosaic = Mosaic(reliefs, {time: match.warp for time, match in matches.items()})
-    return _Trial(mosaic, len(matches) / len(reliefs), float(np.median([m.strays for m in matches.values()])))
+    strays, extent = np.median([(match.strays, match.extent) for match in matches.values()], axis=0).tolist()
+    return _Trial(mosaic, len(matches) / len(reliefs), strays, extent)
 
 
 def _slides(reliefs: Array) -> bool:
@@ -112,7 +115,7 @@ def _is_one_scene(reliefs: Array) -> bool:
 
 def _apart(frames: Array) -> Array:
     """For every two frames, whether most of their coarse layout differs, exposure aside."""
-    size = max(frames.shape[2:]) // 12 + 1
+    size = max(frames.shape[2:]) // 6 + 1
     layouts = each(
         lambda frame: fill_holes(coarser(frame[:, ::2, ::2], size // 2 + 1).copy()).mean(axis=0), frames
     )

@@ -44,7 +44,8 @@ class Reach(NamedTuple):
 class Stage:
     """A ``sample`` with its ``views`` of the ``canvas``.
 
-    ``frames`` are its (T, C, h, w) cells on the canvas, NaN where unseen. ``camera`` is None if it must not move.
+    ``frames`` are its (T, C, h, w) cells on the canvas, NaN where unseen. ``camera`` is None if it must not
+    move.
     """
 
     sample: Sample
@@ -56,6 +57,9 @@ class Stage:
     camera: Camera | None
     placement: Placement
 
+    def __post_init__(self) -> None:
+        self.known: Array = np.any(~np.isnan(self.frames[:, 0]), axis=0)  # the cells that some frame sees
+
     @property
     def moves(self) -> bool:
         return bool(self.placement.warps)
@@ -65,8 +69,8 @@ class Stage:
         frames, self.frames = self.frames, np.empty(0)
         return frames
 
-    def framing(self, seen: Array) -> Box:
-        """The pixels of the still, given the cells that were ``seen``: one frame's, or a panorama's."""
+    def framing(self) -> Box:
+        """The pixels of the still: one frame's, or a panorama's."""
         shape, frame_shape = self.canvas.shape, self.canvas.frame_shape
         if max(np.divide(shape, frame_shape)) < _PANORAMA:
             home = min(self.views, key=lambda v: travel(shift(*-v.warp[:2, 2].round()) @ v.warp, frame_shape))
@@ -74,7 +78,7 @@ class Stage:
             rows, columns = map(slice, starts, starts + frame_shape)
             return rows, columns
         # Rows and columns of which little was seen would be mostly invented.
-        shares, cell = (seen.mean(axis=1), seen.mean(axis=0)), self.canvas.cell
+        shares, cell = (self.known.mean(axis=1), self.known.mean(axis=0)), self.canvas.cell
         kept = (np.flatnonzero(share > share.max() / 3) for share in shares)
         rows, columns = (slice(cell * lines[0], cell * (lines[-1] + 1)) for lines in kept)
         return rows, columns

@@ -17,14 +17,14 @@ from imagery.background.alignment.warps import (
     warped,
     warped_sharply,
 )
-from imagery.background.cells.grid import Box, complete
+from imagery.background.cells.grid import Box, blank, complete
 from imagery.background.cells.levels import rounded
 from imagery.background.frames import Shot
 
 
 @dataclass(frozen=True)
 class Canvas:
-    """The grid on which the scene is held: its ``shape`` and its ``cell`` in pixels, for frames of ``frame_shape``."""
+    """The grid that holds the scene. Its ``shape``, its ``cell`` and the ``frame_shape`` are in pixels."""
 
     shape: Shape
     frame_shape: Shape
@@ -68,7 +68,7 @@ class View:
         warp, shape, seen = self._cells_warp, _shape(self.box), ~np.isnan(planes[0])
         taps = sharpening(warp, shape)
         window = np.stack([warped_sharply(plane, warp, shape, taps) for plane in complete(planes)])
-        window[:, *np.nonzero(~covered(seen, warp, shape))] = np.nan
+        blank(window, covered(seen, warp, shape))
         return window
 
     def cells_in_frame(self, plane: Array) -> Array:
@@ -79,7 +79,7 @@ class View:
         return resample(plane, np.linalg.inv(self._cells_warp), self.canvas.cells(self.canvas.frame_shape))
 
     def shot_in(self, shot: Shot, box: Box, cubic: bool = False) -> Shot:
-        """A frame's pixels in a ``box`` of the canvas's. Its border is repeated into what it does not cover."""
+        """A frame's pixels in a ``box`` of the canvas's, with its border repeated beyond it."""
         warp, shape = self._to(box), _shape(box)
         if shot.observed is not None:
             share, sums = (

@@ -24,7 +24,7 @@ def in_units(warp: Array, size: float) -> Array:
 
 
 def moved(points: Array, warp: Array) -> Array:
-    """Where the (N, 2) points go, under a warp or a stack of them. Those that pass the horizon go very far."""
+    """Where the (N, 2) points go, under a warp or a stack of them. Beyond the horizon is very far."""
     lifted = points @ warp[..., :2].swapaxes(-1, -2) + warp[..., None, :, 2]
     return lifted[..., :2] / np.maximum(lifted[..., 2:], 1e-6)
 
@@ -38,7 +38,8 @@ def scatter(shape: Shape, count: int = 2) -> Array:
 
 def within(points: Array, shape: Shape, margin: float = 0) -> Array:
     """Which points lie in a picture."""
-    return ((points >= margin) & (points <= np.subtract(shape[1::-1], 1 + margin))).all(axis=1)
+    inside = (points >= margin) & (points <= np.subtract(shape[1::-1], 1 + margin))
+    return inside[:, 0] & inside[:, 1]
 
 
 def travel(warp: Array, shape: Shape) -> float:
@@ -48,7 +49,7 @@ def travel(warp: Array, shape: Shape) -> float:
 
 
 def bounds(warps: Array, shape: Shape) -> tuple[Array, Array]:
-    """The first (x, y) that a picture of this shape reaches under the ``warps``, and the one behind the last."""
+    """The first (x, y) that a picture reaches under the ``warps``, and the one behind the last."""
     corners = moved(scatter(shape), warps).reshape(-1, 2).round().astype(int)
     return corners.min(axis=0), corners.max(axis=0) + 1
 
@@ -78,11 +79,11 @@ def warped(image: Array, warp: Array, shape: Shape, interpolation: int = cv2.INT
 def sharpening(warp: Array, shape: Shape) -> tuple[Array, Array]:
     """The taps, across and down, that undo the mean blur of warping onto a picture of this ``shape``.
 
-    Linear interpolation at a fraction f between two pixels blurs with variance f·(1 − f). With that undone it is
-    nearly as sharp as cubic interpolation, in a third of its time.
+    Linear interpolation at a fraction f between two pixels blurs with variance f·(1 − f). With that undone it
+    is nearly as sharp as cubic interpolation, in a third of its time.
     """
     fractions = moved(_ANYWHERE * shape[1::-1] // 1, np.linalg.inv(warp)) % 1
-    across, down = np.outer(np.mean(fractions * (1 - fractions), axis=0) / 2, (-1, 2, -1)) + (0, 1, 0)
+    across, down = np.outer(np.mean(fractions * (1 - fractions), axis=0) / 2, (-1, 2, -1)) + IDENTITY[1]
     return across, down
 
 

@@ -147,6 +147,12 @@ def edge_energy(planes: Array) -> Array:
     return energy / len(planes)
 
 
+def blank(planes: Array, known: Array) -> None:
+    """Make the cells that are not ``known`` NaN."""
+    rows, columns = np.nonzero(~known)
+    planes[:, rows, columns] = np.nan
+
+
 def complete(planes: Array, background: Array | float = 0.0) -> Array:
     """Fill the NaN cells with the background plus the difference from it that their neighbours show."""
     missing = np.isnan(planes[0])

@@ -16,7 +16,7 @@ _FEWEST_STEPS = 48  # fewer find fainter objects in a dark scene, and rounding
 
 
 class Levels(NamedTuple):
-    """The values that the analysis takes for 0 and, added to that, for 1; and the one at which frames are clipped."""
+    """The values that the analysis takes for 0 and, added to that, for 1; and the one that clips."""
 
     black: float
     span: float

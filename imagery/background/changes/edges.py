@@ -11,7 +11,7 @@ _FAINT = 0.01  # a step of this height has half a say
 
 
 def kept_edges(frame: Array, background: Array) -> tuple[Array, Array]:
-    """At each probe, how far the slopes of two planes of brightness are proportional, and how far either has any.
+    """At each probe, how far the slopes of two planes are proportional, and how far either has any.
 
     Both lie between 0 and 1. The sign of the proportion plays no part, as infrared light may turn it.
     """

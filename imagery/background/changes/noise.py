@@ -37,9 +37,10 @@ def smoothing_for(sigma: float) -> float:
 
 
 def play_covariance(plate: Array) -> Array:
-    """What a frame may differ from the (C, h, w) ``plate`` by when it is slightly out of place, or blurred."""
+    """How a frame may differ from the ``plate`` when it is slightly out of place, or blurred."""
     slopes = [_PLAY * np.gradient(plate, axis=axis) for axis in (1, 2) if plate.shape[axis] > 1]
-    return blur(sum(way * way[:, None] for way in (*slopes, _SMEAR * (plate - blur(plate, 2.0)))), 0.7)
+    ways = np.array([*slopes, _SMEAR * (plate - blur(plate, 2.0))])
+    return blur(np.einsum("wiyx,wjyx->ijyx", ways, ways), 0.7)
 
 
 def measure_covariance(residuals: Iterable[Array], clear: Array, rough: Array, restless: Array) -> Array:

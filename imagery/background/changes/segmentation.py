@@ -23,7 +23,10 @@ _CLEAR_EDGE = 0.2  # lower lets fainter edges guide the outline, and noise
 
 @dataclass(frozen=True)
 class Segmenter:
-    """``precision`` measures residuals that were blurred by ``smoothing`` cells. ``restless`` is 1 on water."""
+    """``precision`` measures residuals that were blurred by ``smoothing`` cells.
+
+    ``restless`` goes from 0 to 1 on water and leaves. ``corner`` is the first cell's place in ``precision``.
+    """
 
     precision: Array
     smoothing: float

@@ -18,11 +18,11 @@ _COVERED = 0.1  # a cell that differs this much from the plate says nothing of t
 
 
 def weigh_views(frames: Array, seen: Array, picture: Array, plate: Array, noise: float, moves: bool) -> Array:
-    """Weights (T, h, w) for the ``seen`` cells of the ``frames``, given their montage's ``picture`` and ``plate``.
+    """Weights for the ``seen`` cells of the ``frames``, given their montage's ``picture`` and ``plate``.
 
-    If the camera ``moves``, frames fade out towards their borders, and those that it blurred count for less. A few
-    photographs do not average waves or parallax away, but only blur them. So in a burst a view counts as far as
-    it has the detail of the picture.
+    If the camera ``moves``, frames fade out towards their borders, and those that it blurred count for less.
+    A few photographs do not average waves or parallax away, but only blur them. So in a burst a view counts
+    as far as it has the detail of the picture.
     """
     is_burst = len(frames) <= (BURST_FRAMES if moves else _FEW_FRAMES)
     if not (is_burst or moves):

@@ -7,8 +7,9 @@ from imagery.background.alignment.staging import Stage
 from imagery.background.learning.foreground import Foreground
 from imagery.errors import ImageryWarning
 
+ADRIFT = "the camera seems to move in a way that cannot be followed, so the result is doubtful"
 _FEWEST_PLACED = 0.75  # of the sample
-_MOST_RESTLESS, _MOST_STRAYS = 0.4, 0.28  # shares of a moving camera's scene, and of its landmarks
+_MOST_RESTLESS, _MOST_STRAYS = 0.4, 0.28  # shares of the scene, and of its landmarks
 _MOST_UNCONFIRMED = 0.02  # of the scene
 
 
@@ -18,24 +19,24 @@ def warn(doubts: Iterable[str]) -> None:
 
 
 def doubts_of_camera(stage: Stage) -> Iterator[str]:
-    """What could not be followed."""
+    """The frames that the scene does not hold."""
     placement, (span, beyond, cut, _) = stage.placement, stage.reach
-    if placement.adrift:
-        yield "the camera seems to move in a way that cannot be followed, so the result is doubtful"
     if beyond or span.start:
         cause = "there is a cut" if cut or span.start else "the camera goes further than one panorama holds"
         yield f"{cause}; the still shows frames {span.start} to {span[-1]} only"
     if 0 < (placed := len(placement.warps)) < _FEWEST_PLACED * placement.end:
-        yield f"the camera was followed in only {placed} of {placement.end} frames tried; the rest are doubtful"
+        yield f"only {placed} of {placement.end} frames could be aligned, so some masks are doubtful"
 
 
 def doubts_of_scene(stage: Stage, found: Foreground) -> Iterator[str]:
-    """Parallax, and places that were hardly ever clear."""
+    """A scene that does not hold still on its canvas, and places that were hardly ever clear."""
     views = (found.weights > 0).sum(axis=0)
     compared = views >= min(3, views.max())
     restless = found.segmenter.restless[compared].mean()
     unconfirmed = (found.hidden | (found.witnesses < 2))[compared].mean()
-    if stage.moves and (restless > _MOST_RESTLESS or stage.placement.strays > _MOST_STRAYS):
+    if stage.placement.adrift and restless + unconfirmed > _MOST_RESTLESS:
+        yield ADRIFT
+    elif stage.moves and (restless > _MOST_RESTLESS or stage.placement.strays > _MOST_STRAYS):
         yield "parts of the scene shift as the camera moves (parallax?), so the result is doubtful there"
     elif unconfirmed > _MOST_UNCONFIRMED and len(found.clear) > 2:
         yield f"{unconfirmed:.0%} of the scene is hardly ever clear, so the still is a guess there"

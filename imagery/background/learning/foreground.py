@@ -26,7 +26,8 @@ _RESTLESS_VIEWS = 0.3  # water needs this share of the frames to average to its 
 class Foreground(NamedTuple):
     """The sample's ``clear`` cells, each cell's say in the background, and how to find objects elsewhere.
 
-    ``witnesses`` counts the frames that show a cell's background, and ``hidden`` marks where they are too few.
+    ``witnesses`` counts the frames that show a cell's background, and ``hidden`` marks where they are too
+    few.
     """
 
     clear: Array

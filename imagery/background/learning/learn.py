@@ -25,8 +25,8 @@ _BASIS_BYTES = 300e6  # more let large frames follow more lamps
 class Learnt(NamedTuple):
     """All that streaming and the still need.
 
-    ``usual`` is the still's light, ``framing`` its part of the canvas, and ``unknown`` the pixels that no frame
-    shows. Of the cells, ``deviations`` is the noise, and ``known`` tells whether the sample saw them.
+    ``usual`` is the still's light, ``framing`` its part of the canvas, and ``unknown`` the pixels that no
+    frame shows. Of the cells, ``deviations`` is the noise, and ``known`` tells whether the sample saw them.
     """
 
     scene: Scene
@@ -78,10 +78,10 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
         camera="moving" if stage.moves else "still",
     )
     doubts = [*doubts_of_camera(stage), *doubts_of_scene(stage, found)]
-    known, scene, usual = seen.any(axis=0), Scene(basis, stage.levels, cell), _usual_light(gains, courses)
+    scene, usual = Scene(basis, stage.levels, cell), _usual_light(gains, courses)
     return Learnt(
-        scene, found.segmenter, found.deviations, known, stage.canvas, stage.camera, stage.reach, sampled,
-        usual, stage.framing(known), unknown, report, doubts,
+        scene, found.segmenter, found.deviations, stage.known, stage.canvas, stage.camera, stage.reach,
+        sampled, usual, stage.framing(), unknown, report, doubts,
     )  # fmt: skip
 
 

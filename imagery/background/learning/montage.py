@@ -37,10 +37,10 @@ _SHOWING = 3.0  # times the unrest; higher averages more views, and fainter obje
 
 
 class Montage(NamedTuple):
-    """The pieced ``picture``, the ``plate`` that is the median of the views like it, and each cell's ``unrest``.
+    """The pieced ``picture``, the median of the views like it as ``plate``, and each cell's ``unrest``.
 
-    The unrest is the squared distance that even the views nearest to the picture keep. It is the noise where the
-    scene is steady, however crowded, and more on water and leaves.
+    The unrest is the squared distance that even the views nearest to the picture keep. It is the noise where
+    the scene is steady, however crowded, and more on water and leaves.
     """
 
     picture: Array
@@ -69,7 +69,7 @@ def piece_together(frames: Array, noise: float) -> Montage:
 
 
 def _fuse(views: Array, credits: Array, different: float) -> tuple[Array, Array]:
-    """Offer each view in turn to the montage, which takes the region that gains most. Also tell the sources."""
+    """Offer each view in turn to the montage, which takes what gains most. Also tell the sources."""
     seen = ~np.isnan(views[:, 0])
     order = np.argsort(-np.sum(credits + 5, axis=(1, 2), where=seen), kind="stable")
     montage = np.full(views.shape[1:], np.nan, np.float32)
@@ -98,7 +98,7 @@ def _better(view: Array, montage: Array, gain: Array, different: float) -> Array
 
 
 def _unrest(distances: Array) -> Array:
-    """The fewer the frames, the wider a place can be that only one of them shows. So narrower ones are calm."""
+    """Narrow places count as calm: the fewer the frames, the wider one that a single frame shows."""
     # A power below 1 gives specks less say. The factor makes up for what that takes from plain noise.
     typical = each(lambda distance: _local_mean(distance**0.7, _WINDOW), distances)
     nearest = fill_holes(1.4 * quantile(typical, _NEAREST)[None] ** (1 / 0.7))[0]
@@ -111,5 +111,7 @@ def _local_mean(plane: Array, side: int) -> Array:
     known = ~np.isnan(plane)
     if known.all():
         return cv2.blur(plane, (side, side))
-    total, share = (cv2.blur(values, (side, side)) for values in (np.nan_to_num(plane), np.float32(known)))
+    total, share = (
+        cv2.blur(values, (side, side)) for values in (np.nan_to_num(plane), known.astype(np.float32))
+    )
     return total / np.where(known, share, np.nan)

@@ -12,7 +12,7 @@ _OPENING_CREDIT = 0.4  # higher trusts the opening frames more, and what stood i
 
 
 def credit_views(views: Array, noise: float) -> Array:
-    """The logarithm of how often each of the (T, C, h, w) ``views`` recurs, and more for those of the opening.
+    """The logarithm of how often each of the (T, C, h, w) ``views`` recurs, and more for the opening's.
 
     ``noise`` is the squared distance that noise alone puts between two views.
     """

@@ -1,7 +1,7 @@
 """Find what is left of an object that covers a place in every frame.
 
-The plate then has an edge where the object was cut off. No two frames show that edge, and in some frame the object
-runs smoothly across it.
+The plate then has an edge where the object was cut off. No two frames show that edge, and in some frame the
+object runs smoothly across it.
 """
 
 import cv2
@@ -20,7 +20,8 @@ _LARGEST = 0.12  # of the picture
 def find_remnants(frames: Array, plate: Array, changed: Array, witnesses: Array, clear: Array) -> Array:
     """The cells of such remnants.
 
-    In each frame some cells are ``changed``, and some ``clear`` with a margin. ``witnesses`` counts the unchanged.
+    In each frame some cells are ``changed``, and some ``clear`` with a margin. ``witnesses`` counts the
+    unchanged.
     """
     edges, unconfirmed = edge_energy(plate), witnesses < 2
     cuts = each(

@@ -26,7 +26,10 @@ _RESTLESS = 0.015  # the root of the unrest at which a place is half restless
 
 
 class Stirring(NamedTuple):
-    """Each cell's rough ``variance``; how ``restless`` it is, from 0 to 1; and busy ``spots`` on bare ground."""
+    """Each cell's rough ``variance``, and how ``restless`` it is from 0 to 1.
+
+    The ground is ``bare`` where the plate has no detail to sway, and ``spots`` are busy places on it.
+    """
 
     variance: Array
     restless: Array

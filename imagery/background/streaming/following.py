@@ -8,7 +8,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.background.alignment.view import View
 from imagery.background.alignment.warps import IDENTITY
-from imagery.background.cells.grid import complete, enlarged, fill_holes, to_pixels
+from imagery.background.cells.grid import blank, complete, enlarged, fill_holes, to_pixels
 from imagery.background.cells.levels import rounded
 from imagery.background.frames import Layers, Shot
 from imagery.background.learning.learn import Learnt
@@ -108,7 +108,7 @@ class Follower:
         view = self._view
         self._cells = view.cells_in_window(self._own)
         if not view.is_aligned:
-            self._cells[:, *np.nonzero(~self._learnt.known[view.box])] = np.nan
+            blank(self._cells, self._learnt.known[view.box])
         self._meter.read(self._cells, self._basis[:, :, *view.box])
 
     def _expected(self) -> Array:

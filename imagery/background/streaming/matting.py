@@ -46,6 +46,7 @@ def matte(
         span * deviations,
         scene.cell,
         _FAINT * span,
+        frame.dtype.kind == "u",
         mask,
         work=mask.size,
     )
@@ -63,9 +64,14 @@ def _decide(
     slack: Array,
     cell: int,
     faint: float,
+    whole: bool,
     mask: Array,
 ) -> None:
-    """Turn beliefs (0 to 255) into 0 or 1, given the colours and residuals of the objects ``nearby``."""
+    """Turn beliefs (0 to 255) into 0 or 1, given the colours and residuals of the objects ``nearby``.
+
+    If the frame holds ``whole`` numbers the background is rounded, so that its type has no effect on the
+    mask.
+    """
     channels = nearby.shape[1]
     for y in range(start, stop):
         beliefs = mask[y]
@@ -77,6 +83,7 @@ def _decide(
             for channel in range(channels):
                 i = x * channels + channel
                 behind = np.float32(background[y, i])
+                behind = np.floor(behind + np.float32(0.5)) if whole else behind
                 change, their_change = frame[y, i] - behind, nearby[1, channel, y // cell, x // cell]
                 towards = nearby[0, channel, y // cell, x // cell] - behind
                 along += change * towards / channels

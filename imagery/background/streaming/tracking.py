@@ -6,7 +6,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery.background.alignment.landmarks import relief
-from imagery.background.alignment.placing import AT_REST
+from imagery.background.alignment.placing import AT_REST, LEAST_EXTENT
 from imagery.background.alignment.staging import Camera
 from imagery.background.alignment.view import Canvas, View
 from imagery.background.alignment.warps import IDENTITY, covered, in_units, travel
@@ -15,7 +15,7 @@ _SEARCH_EVERY = 8  # frames, while the scene stays lost
 
 
 class Tracker:
-    """``view`` is the latest frame's. ``lost`` counts the frames in a row that were not found in the scene."""
+    """``view`` is the latest frame's. ``lost`` counts the frames in a row that were not found."""
 
     def __init__(self, camera: Camera, canvas: Canvas) -> None:
         self.cell, self.lost = camera.cell, 0
@@ -40,7 +40,8 @@ class Tracker:
                 ]
             if self.lost % _SEARCH_EVERY == 0:
                 match = self._marks.improve(frame, match or self._marks.follow(frame, guess))
-            warp = match.warp if match else None
+            # A still camera is believed to have moved only if the whole view has.
+            warp = match.warp if match and (self._known or match.extent > LEAST_EXTENT) else None
         self.lost = self.lost + 1 if warp is None else 0
         if warp is not None:
             at_rest = not self._known and travel(warp, cells.shape[1:]) < 2 * AT_REST

@@ -24,7 +24,7 @@ from imagery.io.video.viewing import View
 from imagery.io.video.writing import check_encodable
 
 _GLANCES = 8  # frames from which the levels and the mask's coverage are judged
-_BYTES_PER_VALUE = 22  # of a frame, for the default model's scene; its sample, and then the encoders, come on top
+_BYTES_PER_VALUE = 22  # of a frame, for the default model's scene; its sample, then the encoders, come on top
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Iterable, Iterator
 
 from imagery.background.alignment.staging import Stage
+from imagery.background.frames import BURST_FRAMES
 from imagery.background.learning.foreground import Foreground
 from imagery.errors import ImageryWarning
 
 ADRIFT = "the camera seems to move in a way that cannot be followed, so the result is doubtful"
-_FEWEST_PLACED = 0.75  # of the sample
+_FEWEST_PLACED = 0.75  # of a video's sample
 _MOST_RESTLESS, _MOST_STRAYS = 0.4, 0.28  # shares of the scene, and of its landmarks
 _MOST_UNCONFIRMED = 0.02  # of the scene
 
@@ -24,7 +25,8 @@ def doubts_of_camera(stage: Stage) -> Iterator[str]:
     if beyond or span.start:
         cause = "there is a cut" if cut or span.start else "the camera goes further than one panorama holds"
         yield f"{cause}; the still shows frames {span.start} to {span[-1]} only"
-    if 0 < (placed := len(placement.warps)) < _FEWEST_PLACED * placement.end:
+    needed = placement.end * (1 if placement.end <= BURST_FRAMES else _FEWEST_PLACED)
+    if 0 < (placed := len(placement.warps)) < needed:
         yield f"only {placed} of {placement.end} frames could be aligned, so some masks are doubtful"
 
 

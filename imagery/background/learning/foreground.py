@@ -26,8 +26,7 @@ _RESTLESS_VIEWS = 0.3  # water needs this share of the frames to average to its 
 class Foreground(NamedTuple):
     """The sample's ``clear`` cells, each cell's say in the background, and how to find objects elsewhere.
 
-    ``witnesses`` counts the frames that show a cell's background, and ``hidden`` marks where they are too
-    few.
+    ``witnesses`` counts the frames that show a cell's background. Where they are too few, it is ``hidden``.
     """
 
     clear: Array
@@ -49,19 +48,15 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         return np.where(unseen, np.nan, np.square(blur(frame - plate, smoothing)).mean(axis=0))
 
     variance, restless, *_ = stirring = find_stirring(each(squares, frames), plate, unrest, sigma)
-    plate, play = (
-        without_ghosts(plate, stirring, frames),
-        noise.play_covariance(blur(plate, smoothing)) * moves,
-    )
+    plate = without_ghosts(plate, stirring, frames)
+    play = noise.play_covariance(blur(plate, smoothing)) if moves else np.float32(0)
     rough = np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
     covariance = rough + play
     say = weigh_views(frames, seen, picture, plate, sigma, moves)
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for stride in (2 if len(frames) > 16 else 1, 1):
-        some, segmenter = (
-            frames[::stride],
-            Segmenter(noise.precision(covariance, keenness), smoothing, restless),
-        )
+        some = frames[::stride]
+        segmenter = Segmenter(noise.precision(covariance, keenness), smoothing, restless)
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed) & seen[::stride]
         if stirring.bare.any():
@@ -75,11 +70,8 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
 
     def weigh(time: int) -> Array:
         """A frame's say fades towards its objects, so that no seam shows."""
-        own = (
-            noise.closeness(frames[time] - plate, precision)
-            + clear[time] * blur(clear[time] | ~seen[time], 2) ** 4
-        )
-        return own * say[time]
+        inside = clear[time] * blur(clear[time] | ~seen[time], 2) ** 4
+        return say[time] * (inside + noise.closeness(frames[time] - plate, precision))
 
     views, witnesses = seen.sum(axis=0), (seen & ~changed).sum(axis=0)
     hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * views, 1)

@@ -152,7 +152,7 @@ def fewest(good, most):
 
 
 def denoising_speed(_):
-    def row(kind, weight):
+    def row(kind, weight, iterations):
         seen = noisy(kind, 0, 0.1, (64, 96, 96))[1]
 
         def objective(x):
@@ -161,24 +161,31 @@ def denoising_speed(_):
                 weight * np.sqrt(np.sum(slopes**2, axis=0)).sum() + np.sum((x - seen) ** 2, dtype=float) / 2
             )
 
-        peer, theirs = harness.timed(partial(denoise_tv_chambolle, seen, weight, eps=0, max_num_iter=300))
+        peer, theirs = harness.timed(
+            partial(denoise_tv_chambolle, seen, weight, eps=0, max_num_iter=iterations)
+        )
         ours, goal = partial(imagery.denoise, seen, spacing=(1, 1, 1), weight=weight), objective(peer)
-        count = fewest(lambda count: objective(ours(max_iter=count).image) <= goal, 300)
+        count = fewest(lambda count: objective(ours(max_iter=count).image) <= goal, iterations)
         seconds = harness.timed(partial(ours, max_iter=count), 3)[1]
         excess = f"{goal / ours(tol=1e-5).report.objective - 1:.1e}"
-        return kind, weight, excess, theirs, count, f"{seconds:.3f}", theirs / seconds
+        return kind, weight, iterations, excess, theirs, count, f"{seconds:.3f}", theirs / seconds
 
     header = [
         "Objects",
         "Weight",
+        "Its iterations",
         "Above the optimum",
         "scikit-image, s",
         "Our iterations",
         "Imagery, s",
         "Ratio",
     ]
-    rows = [row("shells", 0.08), row("tissue", 0.15)]
-    harness.table("Denoising 64×96×96 to the objective of 300 of scikit-image's iterations", header, rows)
+    rows = [
+        row(*case, iterations)
+        for case in (("shells", 0.08), ("tissue", 0.15))
+        for iterations in (30, 200, 1000)
+    ]
+    harness.table("Denoising 64×96×96 to scikit-image's objective", header, rows)
 
 
 def deconvolution_speed(_):
@@ -215,7 +222,10 @@ def deconvolution_speed(_):
 
 
 def stack(shape, _):
-    """The commands on a stack of 16-bit counts, which repeats one piece of tissue under fresh noise."""
+    """The commands on a stack of 16-bit counts, which repeats one piece of tissue under fresh noise.
+
+    Deblurring is cut short, at about a third of its iterations. Its memory is the same.
+    """
     piece, rng = phantoms.tissue((64, 128, 128), (2, 1, 1), 0), np.random.default_rng(0)
     piece = ndimage.gaussian_filter(200 * piece, (2, 1.5, 1.5), mode="wrap") + 5
     repeats = shape[1] // 128, shape[2] // 128
@@ -239,7 +249,10 @@ def stack(shape, _):
             seconds, megabytes = harness.run_measured(words)
             return command, seconds, 1e6 * seconds / math.prod(shape), round(megabytes)
 
-        rows = (row(*words) for words in (["denoise"], ["deblur", "--blur", "gaussian3d:2,1.5,1.5"]))
+        rows = (
+            row(*words)
+            for words in (["denoise"], ["deblur", "--blur", "gaussian3d:2,1.5,1.5", "--max-iter", "40"])
+        )
         harness.table(
             "A stack of " + "×".join(map(str, shape[::-1])), ["Command", "s", "µs a voxel", "Peak MB"], rows
         )

@@ -119,7 +119,7 @@ class KullbackLeibler(Smooth):
     """``Σ x − data + data·log(data / x)`` over the entries ``where`` it is true: the Poisson fidelity."""
 
     def __init__(self, data: ArrayLike, *, where: ArrayLike | None = None) -> None:
-        self.entries = Entries(data, where)
+        self.entries = self.counts = Entries(data, where)
 
     def value(self, x: Array) -> float:
         from scipy.special import kl_div
@@ -134,13 +134,19 @@ class KullbackLeibler(Smooth):
         )
 
     def gradient_into(self, x: Array, out: Array) -> None:
-        run_bands(
-            _poisson_slope, x.size, x.reshape(-1), self.entries.like(x)[0], out.reshape(-1), work=x.size
-        )
+        run_bands(_poisson_slope, x.size, x.reshape(-1), self.counts.like(x)[0], out.reshape(-1), work=x.size)
         self._chosen(out)
 
     def bend(self, x: Array) -> Array:
         return self._chosen(1 / x)
+
+
+class SignedCounts(KullbackLeibler):
+    """Negative counts count as zero, except in the gradient, which so stays right on average."""
+
+    def __init__(self, data: Array, *, where: Array | None) -> None:
+        super().__init__(np.maximum(data, 0), where=where)
+        self.counts = Entries(data, None)
 
 
 @kernel

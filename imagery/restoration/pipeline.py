@@ -170,6 +170,7 @@ def _parameters(options: Options, found: Diagnosis, chosen: dict[str, Any]) -> d
         "isotropic": bool(options.isotropic),
         "border": options.border,
     }
+    named |= {"spacing": options.spacing, "offset": options.offset} if options.spacing else {}
     given = {"weight": options.weight, "sigma": options.sigma}
     return (
         named | chosen | {name: chosen.get(name) if value is None else value for name, value in given.items()}

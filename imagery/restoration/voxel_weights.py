@@ -40,7 +40,9 @@ def deblurring_model(task: Task, weight: float) -> ImageModel:
     if task.weight is not None or floor is None or kernel is None or kernel.min() < 0:
         return Deblurring(task.canvas, weight, task.isotropic)
     canvas = Canvas(task.observed, kernel, task.periodic, snug=True)
-    return Following(canvas, weight * task.found.level.sigma, task.isotropic, _deviation(task))
+    found = task.found
+    lowest = found.zero if found.offset is None else max(found.zero, found.offset)
+    return Following(canvas, weight * found.level.sigma, task.isotropic, _deviation(task), lowest)
 
 
 def _gain(task: Task) -> float:

@@ -11,10 +11,9 @@ import numpy as np
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.operators.combination import squared_norm
-from imagery.problems.fusing.primal_dual import ImpliedState
+from imagery.problems.fusing.primal_dual import MeasuredAtOnce
 from imagery.problems.observation import Observation
 from imagery.solvers import Problem
-from imagery.solvers.report import Residuals
 from imagery.solvers.state import relative_residuals
 
 _OBJECTIVE, _VIOLATION, _SIZE, _MULTIPLIER = range(4)  # the sums; all but the first are squares
@@ -84,7 +83,7 @@ def _fidelity_sums(
     return sums
 
 
-class MeasuredState(ImpliedState):
+class MeasuredState(MeasuredAtOnce):
     """The state of a stack of ``v``, ``λ₁`` and ``λ₂``. It is measured at once, in two ``scratch`` planes."""
 
     def __init__(
@@ -116,15 +115,3 @@ class MeasuredState(ImpliedState):
         self._residuals = relative_residuals(
             violation, size, imbalance, math.hypot(imbalance, length), v.dtype
         )
-
-    @property
-    def objective(self) -> float:
-        return self._objective
-
-    @property
-    def residuals(self) -> Residuals:
-        return self._residuals
-
-    @property
-    def lower_bound(self) -> None:
-        return None

@@ -10,6 +10,7 @@ from imagery.functions import Box
 from imagery.functions.fidelities import Smooth
 from imagery.functions.rounded import RoundedNorm
 from imagery.operators import Blur
+from imagery.operators.combination import inner
 from imagery.operators.smoothing import smoothed
 from imagery.problems.deblurring.canvas import Canvas, Term
 from imagery.problems.deblurring.fused_scaled import fused_scaled
@@ -38,7 +39,6 @@ _FOLLOWING = (
 )  # iterations; after these the weights stay, and the model is convex
 _LIFT = 0.1  # of the noise on the ground
 _HEAD_START, _DAMPING, _LEAP = 3, 8.0, 4.0  # steps; their filter's damping; the most that one multiplies by
-_GAIN_ROUNDS = 2
 
 
 class AboveFloor(Deblurring):
@@ -84,18 +84,24 @@ class Following(AboveFloor):
 
     ``deviation`` gives the noise at each brightness. ``weight`` holds where that is 1, and a sparse scene
     stands out from it by as much. Brighter places get less, which spares points and filaments. Dense ones get
-    more, since no floor holds back their noise.
+    more, since no floor holds back their noise. In the end the ground may sink as far as ``lowest``.
     """
 
     tol = 2e-3
 
     def __init__(
-        self, canvas: Canvas, weight: float, isotropic: bool, deviation: Callable[[Array], Array]
+        self,
+        canvas: Canvas,
+        weight: float,
+        isotropic: bool,
+        deviation: Callable[[Array], Array],
+        lowest: float,
     ) -> None:
         super().__init__(
             canvas, weight, isotropic, _LIFT * float(deviation(np.array(canvas.observation.floor)))
         )
         self.deviation, self.focus = deviation, float(np.linalg.norm(cast(Blur, canvas.blur).psf))
+        self.lowest = min(lowest, self.floor)
         self.start, blurred = self.sharpened(self.start)
         self.follow(self.start, blurred)
 
@@ -137,17 +143,25 @@ class Following(AboveFloor):
         return super().run(method, tol, max_iter, **options | {"callback": callback, "skip_checks": False})
 
     def image(self, state: State) -> Array:
-        """Newton's steps on the fidelity alone, for a smooth gain on the scene's height."""
+        """Newton's steps on the fidelity alone: for a smooth gain on the scene's height, and for a lower
+        ground if haze was taken for it.
+        """
         if state.iteration < _FOLLOWING[0]:  # the weights have taken nothing yet
             return super().image(state)
         blur, fidelity = self.canvas.blur, cast(Smooth, self.canvas.observation.term)
         height, blurred = np.maximum(self.on_canvas(state) - self.floor, 0), state.block(-1)
         load = np.maximum(blurred - self.floor, 0)
-        load *= fidelity.bend(load + (self.floor + self.lift))
-        curvature = smoothed(height * blur.adjoint(load), _WIDE)
+        bend = fidelity.bend(load + (self.floor + self.lift))
+
+        def pull(force: Array) -> Array:
+            return smoothed(height * blur.adjoint(force), _WIDE)
+
+        curvature = pull(load * bend)
         curvature += 1e-3 * curvature.mean() + np.finfo(height.dtype).tiny
-        for done in range(_GAIN_ROUNDS):
-            blurred = blur.apply(height + self.floor) if done else blurred
-            slope = smoothed(height * blur.adjoint(fidelity.gradient(blurred)), _WIDE)
-            height *= np.clip(1 - slope / curvature, 0.5, 2)
-        return self.canvas.cropped(height + self.floor)
+        height *= np.clip(1 - pull(fidelity.gradient(blurred)) / curvature, 0.5, 2)
+        slope = fidelity.gradient(blur.apply(height + self.floor))
+        beyond_gain = 1 - blur.apply(height * np.minimum(pull(bend) / curvature, 1 / self.lift))
+        drop = inner(slope, beyond_gain) / (inner(bend * beyond_gain, beyond_gain) or 1)
+        drop = min(max(drop / 2, 0.0), self.floor - self.lowest)  # the other half answers specks of noise
+        height *= np.clip(1 - pull(slope - drop * bend) / curvature, 0.5, 2)
+        return (height + (self.floor - drop))[:, *self.canvas.window]

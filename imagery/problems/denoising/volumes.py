@@ -9,12 +9,11 @@ from imagery._runtime import Array, aligned_zeros, run_bands
 from imagery._runtime.compiled import inlined, kernel
 from imagery.functions import GroupNorm
 from imagery.operators.voxels import pull_on_row, slopes_of_row
-from imagery.problems.fusing.primal_dual import ImpliedState, advancing
+from imagery.problems.fusing.primal_dual import MeasuredAtOnce, advancing
 from imagery.problems.fusing.voxels import ascend_row
 from imagery.problems.observation import SQUARED, Observation
 from imagery.solvers import PrimalDual, Problem
 from imagery.solvers.methods.primal_dual import Sizes
-from imagery.solvers.report import Residuals
 from imagery.solvers.state import Advance, relative_residuals
 
 
@@ -110,7 +109,7 @@ def _sums(
     return sums
 
 
-class _Measured(ImpliedState):
+class _Measured(MeasuredAtOnce):
     """The state of a stack of ``x`` and the multiplier."""
 
     def __init__(
@@ -126,18 +125,6 @@ class _Measured(ImpliedState):
         squares = violation / penalty, size * penalty, imbalance / gram, force / gram + length / penalty
         violation, size, imbalance, force = map(math.sqrt, squares)
         self._residuals = relative_residuals(violation, size, imbalance, force, stack.dtype)
-
-    @property
-    def objective(self) -> float:
-        return self._objective
-
-    @property
-    def lower_bound(self) -> float:
-        return self._bound
-
-    @property
-    def residuals(self) -> Residuals:
-        return self._residuals
 
 
 def fused_volume(problem: Problem, method: PrimalDual, observed: Observation, prior: GroupNorm) -> Advance:

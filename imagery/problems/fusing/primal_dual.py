@@ -10,6 +10,7 @@ from imagery.operators.base import Identity
 from imagery.operators.combination import evaluate
 from imagery.solvers import Problem, State
 from imagery.solvers.methods.primal_dual import Sizes
+from imagery.solvers.report import Residuals
 from imagery.solvers.state import Advance
 
 
@@ -66,3 +67,23 @@ class ImpliedState(State):
     @property
     def multipliers(self) -> list[Array]:
         return self._multipliers
+
+
+class MeasuredAtOnce(ImpliedState):
+    """A state that takes all its measures when it is made."""
+
+    _objective: float
+    _residuals: Residuals
+    _bound: float | None = None
+
+    @property
+    def objective(self) -> float:
+        return self._objective
+
+    @property
+    def residuals(self) -> Residuals:
+        return self._residuals
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self._bound

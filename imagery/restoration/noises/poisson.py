@@ -16,6 +16,7 @@ from imagery.diagnosis.findings import Diagnosis, Level
 from imagery.diagnosis.noise import estimate_sigma
 from imagery.diagnosis.variation import mean_variance
 from imagery.functions import KullbackLeibler
+from imagery.functions.fidelities import SignedCounts
 from imagery.problems.observation import SQUARED, Fidelity, Observation
 from imagery.restoration.noises import gaussian
 from imagery.restoration.noises.base import Noise
@@ -55,13 +56,16 @@ class Poisson(Noise):
         if observed.spacing is None:
             return super().remove(task, prior, progress)
         offset = found.zero if found.offset is None else found.offset
-        offset -= (found.read_noise / found.sigma) ** 2 if found.sigma else 0  # it acts like more photons
-        light, fidelity = observed.data - offset, SQUARED
+        origin = offset - ((found.read_noise / found.sigma) ** 2 if found.sigma else 0)  # as if more photons
+        floor = None if found.floor is None else found.floor - origin
+        light, fidelity = observed.data - origin, SQUARED
         if task.weight is not None or found.kernel is not None:  # else the weights follow the noise
-            light, fidelity = np.maximum(light, 0, out=light), self.fidelity
-        floor = None if found.floor is None else found.floor - offset
-        above = replace(task.on(light, observed.known, fidelity), found=replace(found, floor=floor))
-        return super().remove(above, prior, progress) + offset
+            # Read noise goes below zero, and cutting that off would add light. Above a floor it need not be.
+            least = -2 * max(floor or 0, 0) if task.weight is None else 0
+            light, fidelity = np.maximum(light, least, out=light), replace(self.fidelity, term=SignedCounts)
+        found = replace(found, floor=floor, offset=offset - origin, zero=found.zero - origin)
+        above = replace(task.on(light, observed.known, fidelity), found=found)
+        return super().remove(above, prior, progress) + origin
 
 
 def counted(task: Task, camera: Camera) -> Diagnosis:

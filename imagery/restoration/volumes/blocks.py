@@ -22,7 +22,7 @@ from imagery.solvers.report import Report
 
 _CELL, _CELLS = (16, 48, 48), 32  # a large volume's sample is so many pieces of this shape
 _MARGIN = 4  # voxels that a cut reaches without a blur
-_FUSED, _PLAIN = 24, 75  # copies of a block that a solve holds
+_FUSED, _PLAIN = 26, 75  # copies of a block that a solve holds
 
 
 class Sliceable(Protocol):
@@ -167,6 +167,7 @@ def _layout(shape: Shape, options: Options, floored: bool) -> tuple[list[int], l
         following = floored and options.weight is None and kernel.min() >= 0
         fused = fused and following
         margins += np.ptp(np.nonzero(kernel > 0.1 * kernel.max()), axis=1) // 2 + 1
+        margins += np.array(kernel.shape) // 12  # for its haze
         rim = np.array(kernel.shape) / (2 if following else 1) + 4
     affordable = WORKING_MEMORY / np.dtype(solver.dtype).itemsize / (_FUSED if fused else _PLAIN)
     counts, shared = np.ones(3, int), np.array([overlap(margin) for margin in margins])

@@ -11,7 +11,7 @@ from imagery._runtime import Array, as_float, normalised_kernel
 from imagery._runtime.psf import disk, sought, sought_size
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.atomic import atomic_path
-from imagery.io.blur_forms import BLUR_FORMS, KERNEL_TEXT, SHAPE_ARGUMENTS
+from imagery.io.blur_forms import BLUR_FORMS, KERNEL_TEXT, SHAPE_ARGUMENTS, VOLUME_FORMS
 from imagery.io.images.files import read_image, write_pages
 from imagery.io.images.formats import SUFFIXES, format_for, sniff
 from imagery.io.images.picture import Picture
@@ -49,7 +49,8 @@ def read_kernel(blur: str, axes: int = 2) -> Array:
     name = name.strip().lower()
     if os.path.exists(blur):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return _from_file(Path(blur))
-    require(name in _SHAPES, f"the blur {blur!r} is neither a file nor a known shape; give {BLUR_FORMS}")
+    forms = BLUR_FORMS if axes == 2 else VOLUME_FORMS
+    require(name in _SHAPES, f"the blur {blur!r} is neither a file nor a known shape; give {forms}")
     build, counts = _SHAPES[name]
     try:
         numbers = [float(word) for word in arguments.split(",")]

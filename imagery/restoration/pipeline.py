@@ -164,7 +164,7 @@ def diagnosed(task: Task, prior: Prior, noise: Noise) -> Task:
 
 def _parameters(options: Options, found: Diagnosis, chosen: dict[str, Any]) -> dict[str, Any]:
     noise = options.noise if options.noise not in (None, "auto") else found.noise or "gaussian"
-    named = {
+    named: dict[str, Any] = {
         "prior": options.prior,
         "noise": None if options.exact else noise,
         "isotropic": bool(options.isotropic),

@@ -30,7 +30,7 @@ class Canvas:
     them, so the scene's border reflects and nothing wraps around.
 
     On a ``snug`` canvas opposite sides share one rim. No light gets from one side of the data to the other,
-    and a kernel as large as a volume then takes three times its voxels, instead of eight.
+    and a kernel as large as a volume then takes about three times its voxels, instead of eight.
     """
 
     def __init__(

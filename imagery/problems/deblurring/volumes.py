@@ -28,15 +28,7 @@ _BLUR, _WIDE = 0.85, 3.0
 _DARK = 0.1  # the contrast, in units of the noise, below which the weights stop rising
 _KNEE, _POWER = 1.5, 1.15  # a slope is an edge from this many times the contrast: less makes staircases
 _DENSE_WEIGHT, _DENSE_KNEE = 2.0, 3.0  # how much the one rises and the other falls in dense surroundings
-_FOLLOWING = (
-    10,
-    20,
-    30,
-    40,
-    60,
-    80,
-    100,
-)  # iterations; after these the weights stay, and the model is convex
+_FOLLOWING = (10, 20, 30, 40, 60, 80, 100)  # iterations; after these the weights stay
 _LIFT = 0.1  # of the noise on the ground
 _HEAD_START, _DAMPING, _LEAP = 3, 8.0, 4.0  # steps; their filter's damping; the most that one multiplies by
 

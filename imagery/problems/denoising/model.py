@@ -77,7 +77,7 @@ class Denoising(ImageModel):
         if self.curved and method.explicit:
             return self.weight / _CURVED_PENALTY
         if isinstance(method, PrimalDual) and self.strongly_convex and method.may_accelerate:
-            return 6 * self.weight
+            return (6 if self.observation.spacing is None else 24) * self.weight
         return (0.14 if method.explicit and not self.strongly_convex else 0.025) * math.sqrt(
             len(self.observation.data)
         )

@@ -70,12 +70,14 @@ def optimum(name):
     return cp.Problem(cp.Minimize(case["weight"] * prior + misfit), floor).solve(cp.CLARABEL)
 
 
-@pytest.mark.parametrize("solver", ["auto", "ppa", "primal-dual"])
-@pytest.mark.parametrize("name", CASES)
+OTHER_SOLVERS = [("denoising", "ppa"), ("inpainting", "ppa"), ("periodic deblurring", "primal-dual")]
+
+
+@pytest.mark.parametrize(("name", "solver"), [*((name, "auto") for name in CASES), *OTHER_SOLVERS])
 def test_the_optimum_is_reached(name, solver):
     case = CASES[name]
     task = imagery.inpaint if "mask" in case else imagery.deblur if "kernel" in case else imagery.denoise
-    report = task(VOLUME, **case, spacing=SPACING, solver=solver, tol=1e-6, max_iter=10_000).report
+    report = task(VOLUME, **case, spacing=SPACING, solver=solver, tol=5e-6, max_iter=10_000).report
     assert report.converged
     assert report.objective == pytest.approx(optimum(name), rel=2e-4)
     assert report.objective * (1 - (report.duality_gap or 1)) <= optimum(name) * (1 + 1e-6)

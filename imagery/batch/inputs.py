@@ -73,13 +73,15 @@ def _walk(folder: Path, recursive: bool, excluded: set[Hashable]) -> Iterator[Pa
                 yield path  # fails as one input, and costs the others nothing
 
 
-def _entries(folder: Path) -> list[Path]:
-    def natural(path: Path) -> tuple[list[int | str], str]:
-        parts = re.split(r"([0-9]+)", path.name.casefold())
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+def natural_order(path: Path) -> tuple[list[int | str], str]:
+    """A key that sorts ``2.png`` before ``10.png``."""
+    parts = re.split(r"([0-9]+)", str(path).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)
 
+
+def _entries(folder: Path) -> list[Path]:
     try:
-        return sorted(folder.iterdir(), key=natural)
+        return sorted(folder.iterdir(), key=natural_order)
     except OSError as error:
         raise ImageryError(f"{folder}: cannot be listed ({error.strerror}); check the path") from error
 

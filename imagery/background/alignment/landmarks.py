@@ -108,7 +108,7 @@ class Landmarks:
         found, tracked, errors = cv2.calcOpticalFlowPyrLK(
             ours, theirs, corners - corner, None, winSize=(_WINDOW, _WINDOW), maxLevel=levels, criteria=_STOP
         )
-        mismatch = errors[:, 0] / self._contrasts[in_view]
+        mismatch = errors[:, 0] / (self._contrasts[in_view] + 1e-3)
         alike = (tracked[:, 0] > 0) & (mismatch < _MOST_MISMATCH)
         if (matched := np.count_nonzero(alike)) < max(_FEWEST, _LEAST_SHARE * count):
             return None

@@ -1,13 +1,12 @@
 """Find the videos and the burst that the user means by a list of files and folders."""
 
 import os
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from imagery.batch.inputs import Source, list_images
+from imagery.batch.inputs import Source, list_images, natural_order
 from imagery.batch.video.layout import ENDING, OUTPUTS, RESULT_NAMES, VALUES, VideoLayout
 from imagery.errors import ImageryError
 from imagery.io.identity import entry, identity
@@ -38,7 +37,7 @@ def find_videos(paths: Sequence[Path], layout: VideoLayout, recursive: bool) -> 
     rest = {path for path in kept if not (layout.output and _is_result_in(path, layout.output))}
     if len(rest) > 1 and rest <= photos:  # a burst alone writes straight into -o
         kept = rest
-    burst = sorted(kept & photos, key=_in_natural_order)
+    burst = sorted(kept & photos, key=natural_order)
     others = {identity(path) for path in (layout.output, layout.mask, layout.reference) if path}
     sources = [_alone(path) for path in burst[:1]]
     for path in (path for path in paths if path in kept and path not in photos):
@@ -53,10 +52,6 @@ def frames_in(folder: Path) -> list[Path]:
     images = list_images(folder) if folder.is_dir() else []
     stills = OUTPUTS["still"], VALUES
     return [path for path in images if path.name not in stills and path.suffix.lower() not in _SUFFIXES]
-
-
-def _in_natural_order(path: Path) -> tuple[str, str]:
-    return re.sub(r"[0-9]+", lambda number: number[0].zfill(30), str(path).casefold()), str(path)
 
 
 def _is_accessory(path: Path, layout: VideoLayout, photos: set[Path]) -> bool:

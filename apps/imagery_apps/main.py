@@ -16,7 +16,9 @@ from imagery.errors import OptionError
 from imagery_apps import console, startup
 from imagery_apps.options import Version, expand_groups
 
-_COMMANDS = "denoise deblur inpaint edit decompose bgextract degrade compare solvers compare-solvers demo"
+_COMMANDS = (
+    "denoise deblur inpaint edit decompose bgextract degrade compare solvers compare-solvers compile demo"
+)
 
 
 def imagery() -> int:

@@ -8,6 +8,9 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+refusals: list[str] = []
+"""Why each kernel that this process compiled and could not keep was refused."""
+
 
 class KernelCache(FunctionCache):
     """Whatever cannot be loaded is compiled anew, and whatever cannot be saved is not kept.
@@ -25,29 +28,28 @@ class KernelCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
+        try:
             super().save_overload(sig, data)
+        except OSError as error:
+            refusals.append(error.strerror or str(error))
 
 
 class _SealedFiles(IndexDataCacheFile):
-    """Each entry says what it was compiled from, and has a checksum.
+    """A file for each signature and processor, which says what it was compiled from and has a checksum.
 
-    numba writes the index first and reuses file names. After a full disk, or a race between two processes,
-    the index would lead to another kernel's machine code.
+    numba's index is left out: two processes that add to it at once lose an entry, or mix two up.
     """
 
     def save(self, key: Any, data: Any) -> None:
         content = self._dump(data)
-        super().save(key, (self._seal(key, content), content))
+        self._save_data(self._name(key), (self._seal(key, content), content))
 
     def load(self, key: Any) -> Any:
-        seal, content = super().load(key) or (None, b"")
+        seal, content = self._load_data(self._name(key))
         return pickle.loads(content) if seal == self._seal(key, content) else None
+
+    def _name(self, key: Any) -> str:
+        return str(self._data_name(zlib.crc32(repr(key[:2]).encode())))
 
     def _seal(self, key: Any, content: bytes) -> tuple[Any, ...]:
         return self._version, self._source_stamp, key, zlib.crc32(content)
-
-    def _load_index(self) -> Any:
-        with suppress(Exception):
-            return super()._load_index()
-        return {}

@@ -1,12 +1,16 @@
-"""Load numba once for a process, and hear when it compiles."""
+"""Load numba once for a process, hear when it compiles, and find its cache."""
 
 import gc
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
+from pathlib import Path
+
+from imagery.errors import ImageryError
 
 _loading = threading.Lock()
 _tell: ContextVar[Callable[[], None] | None] = ContextVar("tell", default=None)
@@ -28,6 +32,23 @@ def prepare(work: object) -> None:
     if getattr(work, "compiled", True):
         with _loading:
             _load_compiler()
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept. It is an error if they cannot be, or not where that was asked for."""
+    prepare(None)
+    from imagery._runtime.spin import linger
+
+    kept, named = getattr(linger, "stats").cache_path, os.environ.get("NUMBA_CACHE_DIR")  # noqa: B009
+    if named and not (kept and Path(kept).resolve().is_relative_to(Path(named).resolve())):
+        raise ImageryError(
+            f"{named}: the kernel cache cannot be written; set NUMBA_CACHE_DIR to a writable folder"
+        )
+    if not kept:
+        raise ImageryError(
+            "there is nowhere to write the kernel cache; set NUMBA_CACHE_DIR to a writable folder"
+        )
+    return Path(kept).resolve().parents[1 if Path(kept).name == "__pycache__" else 0]
 
 
 @cache

@@ -77,7 +77,6 @@ def run_afresh(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize(
     "damage",
     [
@@ -87,8 +86,8 @@ def run_afresh(monkeypatch):
         lambda content: content.replace(numba.__version__.encode(), b"0" * len(numba.__version__)),
     ],
 )
-def test_a_damaged_or_foreign_cache_is_replaced(run_afresh, suffix, damage):
-    (file,) = Path().rglob(f"*.{suffix}")
+def test_a_damaged_or_foreign_cache_is_replaced(run_afresh, damage):
+    (file,) = Path().rglob("*.nbc")
     file.write_bytes(damage(file.read_bytes()))
     assert [run_afresh(), run_afresh()] == [(2, False), (2, True)]
 

@@ -1,0 +1,1 @@
+"""Compiling ahead of time, by running each job on small made-up inputs."""

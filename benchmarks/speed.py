@@ -24,9 +24,8 @@ def nonlocal_jobs(data: Path) -> None:
         cells = []
         ours()  # compiles
         for call in (ours, theirs):
-            runs = []
-            memory = racing.peak(lambda call=call, runs=runs: runs.append(harness.timed(call)))
-            image, seconds = runs[0]
+            image, seconds = harness.timed(call)
+            memory = racing.peak(call)  # in a run of its own, since tracing slows Python code most
             cells.append((psnr(truth, np.clip(image, 0, 1)), seconds, round(memory)))
         return job, *cells[0], peer, *cells[1], cells[1][1] / cells[0][1]
 

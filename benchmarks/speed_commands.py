@@ -26,8 +26,8 @@ JOBS = {
 }
 
 
-def save(path: Path, image: np.ndarray) -> None:
-    Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8)).save(path, compress_level=1)
+def save(path: Path, image: np.ndarray, **options: int) -> None:
+    Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8)).save(path, compress_level=1, **options)
 
 
 def start_up(data: Path) -> None:
@@ -51,13 +51,21 @@ def start_up(data: Path) -> None:
     )
 
 
+def photograph(data: Path, height: int, width: int) -> np.ndarray:
+    """The 12-megapixel photograph at that size, in [0, 1]."""
+    return (
+        harness.resized(np.asarray(Image.open(data / "damaged" / "sample01-damaged.jpg")), height, width)
+        / 255
+    )
+
+
 def scaling(data: Path) -> None:
-    photograph, usage = np.asarray(Image.open(data / "damaged" / "sample01-damaged.jpg")), {}
+    usage = {}
     for height, width in ((64, 64), (950, 1264), (3000, 4000)):  # the first size only compiles
         with tempfile.TemporaryDirectory() as folder:
             save(
                 Path(folder, "in.png"),
-                add_noise(harness.resized(photograph, height, width), "gaussian", 0.04),
+                add_noise(photograph(data, height, width), "gaussian", 0.04),
             )
             save(Path(folder, "mask.png"), make_mask((height, width), "scratches").astype(float))
             for name, (command, *options) in JOBS.items():

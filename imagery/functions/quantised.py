@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imagery._runtime import Array, as_working, run_bands
+from imagery._runtime import Array, as_working, run_bands, serial_blas
 from imagery._runtime.compiled import kernel
 from imagery.functions.base import Function
 from imagery.functions.fidelities import Censored
 from imagery.operators.bases import cosine_basis
 
 U = np.uint64  # unsigned indices need no wrap-around check
-EIGHT = U(8)
+_BATCH = 120  # blocks that are transformed at once, and stay in the cache
 
 
 class Blocks(NamedTuple):
@@ -61,18 +61,36 @@ class Quantised(Function):
         self.others = Censored(
             data, where=known & ~covered[: -size[0], : -size[1]], trust=trust, low=low, high=high
         )
-        self.blocks, self.data, self.trust = blocks, data, trust
+        self.data, (self.tables, self.slots) = data, _tables(blocks, self.starts, trust)
         if where is None and math.isinf(low) and math.isinf(high):
             self.strong_convexity = float(min(blocks.weights.min(), blocks.rest, 1) * min(trust.min(), 1))
 
     def _in_blocks(self, point: Array, step: float, out: Array) -> Array:
         """Write the blocks' proximal point. Return its value, and the squares of how far it was clipped."""
-        weights, bounds, sampling, rest = self.blocks
-        tables = (cosine_basis(8, point.dtype), cosine_basis(len(point), point.dtype), weights, bounds)
-        arrays = point, as_working(self.data, point.dtype), self.starts, self.trust
-        numbers = sampling, tuple(as_working(table, point.dtype) for table in tables), rest, float(step)
-        sums = run_bands(_pull_blocks, len(self.starts), *arrays, *numbers, out, work=4 * point.size)
-        return np.sum(sums, axis=0)
+        dtype, data = point.dtype, as_working(self.data, point.dtype)
+        mixing, down, across, weights, bounds, trusts = (as_working(table, dtype) for table in self.tables)
+
+        def band(start: int, stop: int) -> Array:
+            sums = np.zeros(2)
+            for first in range(start, stop, _BATCH):
+                starts = self.starts[first : min(first + _BATCH, stop)]
+                x = np.empty((*weights.shape, len(starts)), dtype)
+                _exchange(point, data, starts, x, False)
+                x = across[:, None] @ _times(down, _times(mixing, x))
+                arguments = (
+                    weights.reshape(-1),
+                    bounds.reshape(-1),
+                    self.slots,
+                    trusts,
+                    first,
+                    dtype.type(step),
+                )
+                sums += _pull(x.reshape(-1, len(starts)), *arguments)
+                _exchange(out, data, starts, _times(mixing.T, _times(down.mT, across.mT[:, None] @ x)), True)
+            return sums
+
+        with serial_blas():
+            return np.sum(run_bands(band, len(self.starts), work=4 * point.size), axis=0)
 
     def value(self, x: Array) -> float:
         inside, clipped = self._in_blocks(x, 0.0, np.empty_like(x))
@@ -83,94 +101,71 @@ class Quantised(Function):
         self._in_blocks(point, step, out)
 
 
+def _times(matrices: Array, x: Array) -> Array:
+    """Multiply the first axis of ``x`` by a matrix, or its second by a matrix for each channel."""
+    return np.reshape(matrices @ x.reshape(*matrices.shape[:-1], -1), x.shape)
+
+
+def _basis(sampling: int, coarse: bool) -> Array:
+    """An orthonormal basis of one side: cosines of each 8 pixels, or those of the means and then the rest."""
+    if not coarse:
+        return np.kron(np.eye(sampling), cosine_basis(8, np.float64))
+    within = cosine_basis(sampling, np.float64)
+    return np.vstack([np.kron(cosine_basis(8, np.float64), within[:1]), np.kron(np.eye(8), within[1:])])
+
+
+def _tables(blocks: Blocks, starts: Array, trust: Array) -> tuple[list[Array], Array]:
+    """The three bases, each coefficient's weight and bound, and the trusts; and which of those each takes."""
+    channels, (down, across) = len(blocks.weights), blocks.sampling
+    shape, parts = (channels, 8 * down, 8 * across), down * across
+    weights, bounds, slots = (
+        np.full(shape, blocks.rest, float),
+        np.full(shape, np.inf),
+        np.full(shape, parts + 1),
+    )
+    # Brightness has a block for every 8 × 8 pixels, and a colour has one for them all.
+    weights[0], bounds[0] = (np.tile(table[0], blocks.sampling) for table in (blocks.weights, blocks.bounds))
+    slots[0] = np.arange(parts).reshape(down, across).repeat(8, 0).repeat(8, 1)
+    weights[1:, :8, :8], bounds[1:, :8, :8] = blocks.weights[1:], blocks.bounds[1:] * parts**0.5
+    slots[1:, :8, :8] = parts
+    middles = [*(8 * np.argwhere(np.ones(blocks.sampling)) + 4), (4 * down, 4 * across)]
+    trusts = np.array(
+        [*(trust[*(starts + middle).T] for middle in middles), np.ones(len(starts))], trust.dtype
+    )
+    sides = (np.array([_basis(side, c > 0) for c in range(channels)]) for side in blocks.sampling)
+    return [cosine_basis(channels, np.float64), *sides, weights, bounds, trusts], slots.reshape(-1)
+
+
 @kernel
-def _pull_blocks(
-    start: int,
-    stop: int,
-    point: Array,
-    data: Array,
-    starts: Array,
-    trust: Array,
-    sampling: tuple[int, int],
-    tables: tuple[Array, Array, Array, Array],
-    rest: float,
-    step: float,
-    out: Array,
+def _exchange(planes: Array, data: Array, starts: Array, errors: Array, back: bool) -> None:
+    """Copy ``planes − data`` to ``errors``, whose last axis runs over the blocks, or ``back`` from there."""
+    channels, height, width, count = errors.shape
+    for c in range(channels):
+        for i in range(height):
+            batch = errors[c, i]
+            for n in range(U(count)):
+                row, stored, left = planes[c, starts[n, 0] + i], data[c, starts[n, 0] + i], U(starts[n, 1])
+                for j in range(U(width)):
+                    if back:
+                        row[left + j] = stored[left + j] + batch[j, n]
+                    else:
+                        batch[j, n] = row[left + j] - stored[left + j]
+
+
+@kernel
+def _pull(
+    x: Array, weights: Array, bounds: Array, slots: Array, trusts: Array, first: int, step: float
 ) -> tuple[float, float]:
-    cosines, mixing, weights, bounds = tables
-    channels, (down, across), number = len(point), sampling, point.dtype.type
-    height, width = U(8 * down), U(8 * across)
-    errors = np.empty((channels, 64 * down * across), point.dtype)
-    mixed, unmixing, inverse = np.empty_like(errors), mixing.T.copy(), cosines.T.copy()
-    block, means, work = np.empty_like(cosines), np.empty_like(cosines), np.empty_like(cosines)
-    kept, one = number(1 / (1 + step * rest)), number(1)
+    """Shrink and clip each row of coefficients."""
     inside = clipped = 0.0
-    for index in range(start, stop):
-        top, left = U(starts[index, 0]), U(starts[index, 1])
-        for c in range(channels):
-            for i in range(height):
-                for j in range(width):
-                    errors[c, i * width + j] = point[c, top + i, left + j] - data[c, top + i, left + j]
-        _mix(mixing, errors, mixed)
-        for c in range(channels):
-            # Brightness has a block for every 8 × 8 pixels, and a colour has one for them all.
-            tall, wide = (U(1), U(1)) if c == 0 else (U(down), U(across))
-            share, plane = number(1 / (tall * wide)), mixed[c]
-            for y in range(U(0), height, EIGHT * tall):
-                for x in range(U(0), width, EIGHT * wide):
-                    means.fill(0)
-                    for a in range(tall):
-                        for b in range(wide):
-                            for i in range(EIGHT):
-                                first = U(y) * width + U(x) + (i * tall + a) * width + b
-                                for j in range(EIGHT):
-                                    means[i, j] += share * plane[first + j * wide]
-                    _product(cosines, means, work)
-                    _product(work, inverse, block)
-                    weighted = excess = fine = number(0)
-                    factor = number(trust[top + U(y) + U(4) * tall, left + U(x) + U(4) * wide])
-                    pull = number(step) * factor
-                    for i in range(EIGHT):
-                        for j in range(EIGHT):
-                            free = block[i, j] / (one + pull * weights[c, i, j])
-                            block[i, j] = held = min(max(free, -bounds[c, i, j]), bounds[c, i, j])
-                            weighted += weights[c, i, j] * held * held
-                            excess += (free - held) * (free - held)
-                    _product(inverse, block, work)
-                    _product(work, cosines, block)
-                    for a in range(tall):
-                        for b in range(wide):
-                            for i in range(EIGHT):
-                                first = U(y) * width + U(x) + (i * tall + a) * width + b
-                                for j in range(EIGHT):
-                                    detail = kept * (plane[first + j * wide] - means[i, j])
-                                    plane[first + j * wide] = block[i, j] + detail
-                                    fine += detail * detail
-                    inside, clipped = inside + factor * weighted / share + rest * fine, clipped + excess
-        _mix(unmixing, mixed, errors)
-        for c in range(channels):
-            for i in range(height):
-                for j in range(width):
-                    out[c, top + i, left + j] = data[c, top + i, left + j] + errors[c, i * width + j]
+    for k in range(len(x)):
+        row, trust, weight, bound = x[k], trusts[slots[k]], weights[k], bounds[k]
+        weighted = excess = x.dtype.type(0)
+        for n in range(U(row.size)):
+            curvature = weight * trust[U(first) + n]
+            free = row[n] / (x.dtype.type(1) + step * curvature)
+            row[n] = held = min(max(free, -bound), bound)
+            weighted += curvature * held * held
+            excess += (free - held) * (free - held)
+        inside, clipped = inside + weighted, clipped + excess
     return inside, clipped
-
-
-@kernel
-def _mix(matrix: Array, planes: Array, out: Array) -> None:
-    """``out = matrix·planes``."""
-    out.fill(0)
-    for c in range(len(planes)):
-        for k in range(len(planes)):
-            factor = matrix[c, k]
-            for i in range(planes.shape[1]):
-                out[c, i] += factor * planes[k, i]
-
-
-@kernel
-def _product(left: Array, right: Array, out: Array) -> None:
-    """``out = left·right``, all 8 × 8."""
-    for i in range(8):
-        a, b, c, d, e, f, g, h = left[i]
-        for j in range(out.shape[1]):
-            first = a * right[0, j] + b * right[1, j] + c * right[2, j] + d * right[3, j]
-            out[i, j] = first + e * right[4, j] + f * right[5, j] + g * right[6, j] + h * right[7, j]

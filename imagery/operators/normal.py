@@ -50,9 +50,19 @@ class NormalEquations(ABC):
         spectrum = sum(w * A.gram_spectrum() for A, w in zip(self.operators, self.weights, strict=True))
         spectrum = np.asarray(spectrum)
         if spectrum.ndim == 4:
-            return np.linalg.inv(spectrum + self.shift * np.eye(spectrum.shape[-1]))
+            return _inverses(spectrum + self.shift * np.eye(3) if self.shift else spectrum)
         spectrum += self.shift
         return np.divide(1, spectrum, out=np.zeros_like(spectrum), where=spectrum > 1e-14 * spectrum.max())
+
+
+def _inverses(matrices: Array) -> Array:
+    """Invert (H, W, 3, 3) by cofactors, into (3, 3, H, W). LAPACK would take the matrices one by one."""
+    m = np.moveaxis(matrices, (2, 3), (0, 1))
+    inverses = np.empty(m.shape, m.dtype)
+    for a, b in np.ndindex(3, 3):
+        inverses[b, a] = m[a - 2, b - 2] * m[a - 1, b - 1] - m[a - 2, b - 1] * m[a - 1, b - 2]
+    inverses *= 1 / sum(m[0, b] * inverses[b, 0] for b in range(3)).real
+    return inverses
 
 
 class _Cosine(NormalEquations):
@@ -63,23 +73,39 @@ class _Cosine(NormalEquations):
         x[...] = cosine_filter(right_side, self.gain)
 
 
+@kernel
+def _mix_three(start: int, stop: int, gain: Array, spectra: Array) -> None:
+    """Multiply the three spectra of each plane by the matrix of each frequency."""
+    _, planes, _, width = spectra.shape
+    rows = np.empty((3, width), spectra.dtype)
+    for i in range(start, stop):
+        for c in range(planes):
+            x, y, z = spectra[0, c, i], spectra[1, c, i], spectra[2, c, i]
+            for k in range(3):
+                p, q, r, row = gain[k, 0, i], gain[k, 1, i], gain[k, 2, i], rows[k]
+                for j in range(width):
+                    row[j] = p[j] * x[j] + q[j] * y[j] + r[j] * z[j]
+            for k in range(3):
+                for j in range(width):
+                    spectra[k, c, i, j] = rows[k, j]
+
+
 class _Fourier(NormalEquations):
+    _spectrum: Array | None = None
+
     def prepare(self) -> None:
-        gain = self.inverse_spectrum()
-        gain = np.moveaxis(gain, (0, 1), (-2, -1)) if gain.ndim == 4 else gain
-        self.gain = np.ascontiguousarray(gain, np.result_type(self.dtype, np.complex64))
+        self.gain = np.ascontiguousarray(self.inverse_spectrum(), np.result_type(self.dtype, np.complex64))
 
     def invert(self, right_side: Array, x: Array) -> None:
         if (axes := self.gain.ndim) < 4:
             spectrum = fourier(right_side, axes)
             inverse_fourier(np.multiply(spectrum, self.gain, out=spectrum), x, axes)
             return
-        spectrum = fourier(right_side)
-        for row, component in zip(self.gain, x, strict=True):
-            mixed = row[0] * spectrum[0]
-            for gain, part in zip(row[1:], spectrum[1:], strict=True):
-                mixed += gain * part
-            inverse_fourier(mixed, component)
+        spectrum = self._spectrum = fourier(right_side, 2, self._spectrum)
+        run_bands(
+            _mix_three, x.shape[-2], self.gain, spectrum.reshape(3, -1, *spectrum.shape[-2:]), work=x.size
+        )
+        inverse_fourier(spectrum, x)
 
 
 @kernel
@@ -121,7 +147,7 @@ class Deconvolution(_Fourier):
 
     def solve_negated(self, pair: Array) -> None:
         """Turn the stack of ``A₁ᵀt₁`` and ``t₂`` into that of ``−x`` and ``−Kx``, in place."""
-        spectra = fourier(pair)
+        spectra = self._spectrum = fourier(pair, 2, self._spectrum)
         self._mixed(spectra[0], spectra[1], -1.0)
         inverse_fourier(spectra, pair)
 
@@ -132,8 +158,8 @@ class Deconvolution(_Fourier):
         return first, second
 
 
-class _Field(NormalEquations):
-    """``(w (∇∇ᵀ)² + shift) g = r`` by Woodbury's identity: one cosine solve on a scalar potential."""
+class FieldEquations(NormalEquations):
+    """``(w (∇∇ᵀ)² + shift) g = r`` by Woodbury's identity: one fast solve on a scalar potential."""
 
     def prepare(self) -> None:
         self.gradient = cast(FieldLaplacian, self.operators[0]).gradient
@@ -207,7 +233,7 @@ def normal_equations(
     elif bases == {"fourier"}:
         kind = Deconvolution if len(operators) == 2 and isinstance(operators[1], Blur) else _Fourier
     elif bases == {"field"} and len(operators) == 1 and shift > 0:
-        kind = _Field
+        kind = FieldEquations
     elif bases == {"sparse"} or (bases <= {"sparse", "dense"} and operators[0].in_shape[0] <= _LARGEST_DENSE):
         kind = _Factorised
     return kind(operators, weights, shift, dtype)

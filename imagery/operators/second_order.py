@@ -33,11 +33,12 @@ class _OnStack(Operator):
         height, width = self.in_shape[-2:]
         down = np.exp(2j * np.pi * np.fft.fftfreq(height))[:, None] - 1
         right = np.exp(2j * np.pi * np.fft.rfftfreq(width)) - 1
-        gram = np.zeros((height, right.size, 3, 3), complex)
+        gram = np.zeros((3, 3, height, right.size), complex)
         for row in self.symbol(down, right):
             for a, b in np.ndindex(3, 3):
-                gram[..., a, b] += np.conj(row[a]) * row[b]
-        return gram
+                if np.any(row[a]) and np.any(row[b]):
+                    gram[a, b] += np.conj(row[a]) * row[b]
+        return np.moveaxis(gram, (0, 1), (2, 3))
 
 
 class SlopeMismatch(_OnStack):

@@ -1,10 +1,9 @@
 """The threaded transforms that diagonalise our operators, along the last two or three ``axes``.
 
-`scipy.fft` is imported on first use: it is slow to load, and denoising never needs it.
+`scipy.fft` and OpenCV are imported on first use: they are slow to load, and denoising never needs them.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -41,18 +40,55 @@ def fast_size(size: int) -> int:
     return int(fft.next_fast_len(size, real=True))
 
 
-def fourier(x: Array, axes: int = 2) -> Array:
+def _by_rows(transform: Callable[[Array, Array], None], x: Array, spectrum: Array) -> None:
+    """OpenCV transforms real rows in half SciPy's time, and into a given array.
+
+    It leaves out the imaginary parts that are zero. One place on, that is our layout but for the mean.
+    """
+    rows, numbers = x.reshape(-1, x.shape[-1]), spectrum.reshape(-1, spectrum.shape[-1]).view(x.dtype)
+    run_bands(
+        lambda start, stop: transform(rows[start:stop], numbers[start:stop]), len(rows), work=4 * x.size
+    )
+
+
+def _forward_rows(rows: Array, numbers: Array) -> None:
+    import cv2
+
+    width = rows.shape[1]
+    cv2.dft(rows, numbers[:, 1 : width + 1], cv2.DFT_ROWS)
+    numbers[:, 0] = numbers[:, 1]
+    numbers[:, 1] = numbers[:, width + 1 :] = 0
+
+
+def _inverse_rows(rows: Array, numbers: Array) -> None:
+    import cv2
+
+    numbers[:, 1] = numbers[:, 0]
+    cv2.idft(numbers[:, 1 : rows.shape[1] + 1], rows, cv2.DFT_ROWS | cv2.DFT_SCALE)
+
+
+def fourier(x: Array, axes: int = 2, spectrum: Array | None = None) -> Array:
+    """An earlier ``spectrum`` of the same shape is reused: fresh memory costs as much as the transform."""
     from scipy import fft
 
-    spectrum = np.empty((*x.shape[:-1], x.shape[-1] // 2 + 1), np.result_type(x, np.complex64))
-    return _outer(axes, fft.fft, _along(-1, fft.rfft, x, spectrum))
+    if spectrum is None:
+        spectrum = np.empty((*x.shape[:-1], x.shape[-1] // 2 + 1), np.result_type(x, np.complex64))
+    _by_rows(_forward_rows, np.ascontiguousarray(x), spectrum)
+    return _outer(axes, fft.fft, spectrum)
 
 
 def inverse_fourier(spectrum: Array, out: Array, axes: int = 2) -> None:
     """Invert `fourier`, destroying ``spectrum``."""
     from scipy import fft
 
-    _along(-1, partial(fft.irfft, n=out.shape[-1]), _outer(axes, fft.ifft, spectrum), out)
+    result = (
+        out
+        if out.flags.c_contiguous and out.dtype == spectrum.real.dtype
+        else np.empty(out.shape, spectrum.real.dtype)
+    )
+    _by_rows(_inverse_rows, result, _outer(axes, fft.ifft, np.ascontiguousarray(spectrum)))
+    if result is not out:
+        out[...] = result
 
 
 def filter_volume(x: Array, transfer: Array, adjoint: bool, out: Array) -> None:

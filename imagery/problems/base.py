@@ -22,6 +22,7 @@ class Model(ABC):
     tol: float
     max_iter: int = 5000
     check_every: int = 10
+    first_check: int = 0
 
     @abstractmethod
     def problem(self, method: Method) -> Problem:
@@ -34,11 +35,22 @@ class Model(ABC):
     def run(self, method: Method, tol: float, max_iter: int, **options: Any) -> tuple[State, Report]:
         """Solve by ``method``, with the driver's ``options``."""
         problem = self.problem(method)
-        return run(problem, choose(method, problem), tol, max_iter, fuse=self.fused, **options)[:2]
+        return run(
+            problem,
+            choose(method, problem),
+            tol,
+            max_iter,
+            fuse=self.fused,
+            first_check=self.first_check,
+            **options,
+        )[:2]
 
 
 class ImageModel(Model):
     """A model of planes, channels first, that span about [0, 1]. Its penalties suit that range."""
+
+    def hasten(self) -> None:
+        """Aim at the picture, not the objective: stop where more iterations gain hundredths of a dB."""
 
     @abstractmethod
     def image(self, state: State) -> Array:

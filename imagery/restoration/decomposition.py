@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from imagery.functions.base import checked_weight
 from imagery.problems.cartoon_texture.model import CartoonTexture
 from imagery.problems.observation import Window
 from imagery.problems.solving import Solver
-from imagery.restoration.edges import step_costs
+from imagery.restoration.edges import away_from_steps, pilot_for, step_costs
 from imagery.restoration.planes import to_planes
 from imagery.restoration.tiles import centre, fits, in_tiles
 from imagery.solvers.methods.base import Method
@@ -84,9 +85,7 @@ def decompose(
     bound = default_radius(planes) if radius is None else radius / units.span
 
     def solve(window: Window, progress: Progress | None) -> Array:
-        piece = np.ascontiguousarray(planes[:, *window])
-        costs = step_costs(piece, bound) if sharp else None
-        model = CartoonTexture(piece, radius=bound, isotropic=isotropic, edge_cost=costs)
+        model = _by_radius(np.ascontiguousarray(planes[:, *window]), bound, sharp, isotropic, limits)
         return model.texture(limits.solve(model, progress, unit=units.span))
 
     def by_weight(piece: Array, weight: float, solver: Solver, told: Progress | None) -> tuple[Array, float]:
@@ -110,6 +109,16 @@ def decompose(
         "isotropic": bool(isotropic),
     }
     return Decomposition(as_float(pixels) - texture, texture, limits.report(parameters))
+
+
+def _by_radius(planes: Array, radius: float, sharp: bool, isotropic: bool, solver: Solver) -> CartoonTexture:
+    model = partial(CartoonTexture, planes, radius=radius, isotropic=isotropic)
+    named = solver.method is not None  # whoever names a solver wants to see all of its way
+    if not sharp:
+        return model(pilot=None if named else pilot_for(planes, radius))
+    pilot = pilot_for(planes, radius)
+    costs = step_costs(pilot, radius)
+    return model(edge_cost=costs, pilot=None if named else away_from_steps(pilot, costs))
 
 
 def default_radius(planes: Array) -> float:

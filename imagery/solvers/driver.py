@@ -116,11 +116,13 @@ def run(
     *,
     fuse: Callable[[Problem, Method], Advance | None] | None = None,
     skip_checks: bool = False,
+    first_check: int = 0,
 ) -> tuple[State, Report, list[Array]]:
     """The loop behind `solve`. Returns the last state, the report and the averaged arrays.
 
     ``fuse`` may return a faster step for the method, which takes no ``start`` or ``stop``. ``skip_checks``
-    spares that step the checks that, by the error's fall so far, come too early.
+    spares that step the checks that, by the error's fall so far, come too early, and those before
+    ``first_check``.
     """
     check_limits(tol, max_iter)
     require(
@@ -134,7 +136,10 @@ def run(
     history: list[Record] = []
     mean: list[Array] = []
     done, converged, certified = 0, False, problem.shortcuts.certified
-    forecast, interval = Forecast(tol, check_every), check_every
+    forecast, interval = (
+        Forecast(tol, check_every),
+        max(check_every, first_check if skip_checks and fused else 0),
+    )
     while not converged and done < max_iter:
         count = min(interval, max_iter - done)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -68,23 +68,31 @@ class Subproblem:
         images: dict[int, Array],
     ) -> None:
         """Write the answer to ``x``, and ``Aⱼx`` to ``images`` for the operators that are no identity."""
-        shift, linear = proximal, [*scaled(proximal, anchor)]
+        shift, linear = self._shift(penalty, proximal), [*scaled(proximal, anchor)]
         for row, scale in self.scales.items():
-            shift += float(penalty[row]) * scale**2
             linear += scaled(float(penalty[row]) * scale, target.parts[row])
         if not self.general:
             self.prox(scaled(1 / shift, linear), shift, x)
             return
         targets = [self._evaluated(row, target.parts[row], images[row]) for row in self.general]
-        weights = [float(penalty[row]) for row in self.general]
         if self.function.curvature is None:
+            weights = [float(penalty[row]) for row in self.general]
             self._iterate(targets, weights, shift, linear, x, list(images.values()))
             return
-        shift += self.function.curvature
-        if self._system is None or (self._system.weights, self._system.shift) != (weights, shift):
-            self._system = normal_equations(list(self.general.values()), weights, shift, x.dtype)
-        self._system.solve(targets, [*linear, *scaled(-1, self._slope(x))], x, list(images.values()))
+        system = self.system(penalty, proximal, x.dtype)
+        system.solve(targets, [*linear, *scaled(-1, self._slope(x))], x, list(images.values()))
         self.known_value = None
+
+    def system(self, penalty: Array, proximal: float, dtype: np.dtype) -> NormalEquations:
+        """The normal equations, if ``θ`` is quadratic."""
+        weights = [float(penalty[row]) for row in self.general]
+        shift = self._shift(penalty, proximal) + (self.function.curvature or 0.0)
+        if self._system is None or (self._system.weights, self._system.shift) != (weights, shift):
+            self._system = normal_equations(list(self.general.values()), weights, shift, dtype)
+        return self._system
+
+    def _shift(self, penalty: Array, proximal: float) -> float:
+        return proximal + sum(float(penalty[row]) * scale**2 for row, scale in self.scales.items())
 
     def _iterate(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage, signal, sparse
+from scipy import fft, ndimage, signal, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from imagery import ImageryError
@@ -18,6 +18,7 @@ from imagery.operators.gradient import FieldLaplacian
 from imagery.operators.matrix import Matrix
 from imagery.operators.normal import normal_equations
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
+from imagery.operators.transforms import fourier, inverse_fourier
 from support.problems import as_matrix
 
 SHAPE = (2, 5, 6)
@@ -178,3 +179,22 @@ def test_a_sum_may_overwrite_its_own_term(count, size):
     assert squared_norm(terms) == pytest.approx(np.sum(expected**2))
     combine(terms, terms[-1][1])
     np.testing.assert_allclose(terms[-1][1], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(1, 1), (5, 1), (1, 2), (2, 3, 7), (2, 5, 48), (4, 101)])
+def test_the_fourier_transform_is_numpys(shape, dtype, rng):
+    x = rng.random(shape, dtype)
+    spectrum, back = fourier(x), np.empty_like(x)
+    np.testing.assert_allclose(spectrum, np.fft.rfft2(x), atol=1e-4)
+    inverse_fourier(spectrum, back)
+    np.testing.assert_allclose(back, x, atol=1e-5)
+
+
+@pytest.mark.parametrize("shift", [1e-3, 0.2, 30])
+def test_a_short_mirror_image_gives_the_reflecting_border(shift, rng):
+    x = rng.normal(size=(2, 9, 409)).astype(np.float32)
+    eigenvalues = Gradient(x.shape).gram_spectrum()
+    exact = fft.idctn(fft.dctn(x.astype(float), axes=(1, 2)) / (eigenvalues**2 + shift), axes=(1, 2))
+    found = ShiftedBiharmonic(x.shape, shift, np.float32).solve(x)
+    np.testing.assert_allclose(found, exact, atol=2e-5 * np.abs(exact).max())

@@ -14,6 +14,7 @@ from imagery.problems.deblurring.canvas import Canvas
 from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.denoising.model import Denoising
 from imagery.problems.observation import EXACT, SQUARED, Observation
+from imagery.restoration.priors.tgv import SecondOrder
 from imagery.solvers import PPA, PrimalDual
 from imagery.solvers.driver import run
 
@@ -121,6 +122,18 @@ def test_deblurring_with_a_floor_or_another_fidelity(term, floor, rng):
     model = Deblurring(Canvas(observation, rng.random((3, 4)), False), 0.02)
     for fused, plain in zip(*(iterates(model, fused, 4, 12, -2) for fused in (True, False)), strict=True):
         np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
+
+
+@pytest.mark.parametrize(("blurred", "floor", "isotropic"), [(False, None, True), (True, 0.4, False)])
+@every_layout
+def test_second_order(shape, every, threads, blurred, floor, isotropic, rng, monkeypatch):
+    monkeypatch.setenv("IMAGERY_THREADS", str(threads))
+    kernel = rng.random(np.minimum(shape[1:], (2, 3))) if blurred else None
+    canvas = Canvas(Observation(rng.random(shape, np.float32), floor=floor), kernel, periodic=blurred)
+    model = SecondOrder(canvas, 0.02, isotropic)
+    for fused, plain in zip(*(iterates(model, fused, every, 8, -2) for fused in (True, False)), strict=True):
+        np.testing.assert_allclose(fused[1], plain[1], atol=2e-4)
+        assert fused[3] == pytest.approx(plain[3], rel=1e-3)
 
 
 def primal_residual(problem, blocks):

@@ -1,4 +1,4 @@
-"""`PPA` on cartoon-texture with a radius, in a few passes around its cosine solve.
+"""`PPA` on cartoon-texture with a radius, in a few passes around its linear solve.
 
 In the terms of `fusing.fields`, an iteration is
 
@@ -8,33 +8,36 @@ In the terms of `fusing.fields`, an iteration is
 
 import numpy as np
 
-from imagery._runtime import Array, run_bands
+from imagery._runtime import Array, aligned_zeros, run_bands
 from imagery.functions import GroupNorm
-from imagery.operators.biharmonic import ShiftedBiharmonic
+from imagery.operators.normal import FieldEquations
 from imagery.problems.fusing.fields import Step, clipping_limits, laplacian, reflect, relax
 from imagery.solvers import PPA
 
 
-def cartoon_step(data: Array, prior: GroupNorm, radius: float, method: PPA) -> Step:
+def cartoon_step(data: Array, prior: GroupNorm, radius: float, method: PPA, system: FieldEquations) -> Step:
     H, (_, height, width), work = method.H, data.shape, 2 * data.size
     limits1, limits2 = clipping_limits(prior, H[0], data), np.full((1, width), radius, data.dtype)
-    negated = ShiftedBiharmonic(data.shape, H[1] / H[0], data.dtype, factor=-1)
-    w, u, s = (np.empty_like(data) for _ in range(3))
+    solver = system.potential
+    w, u, s, nothing = *aligned_zeros((2, *data.shape), data.dtype), solver.planes, np.zeros_like(data[:, :1])
     form, gamma = (len(prior.axes) == 2, False), data.dtype.type(method.relaxation)
 
     def gather(start: int, stop: int, t1: Array) -> None:
-        laplacian(start, stop, w, None, u)
+        laplacian(start, stop, w, nothing, u)
         reflect(start, stop, t1, limits1, *form, u, s)
+        solver.transform(start, stop)
 
-    def scatter(start: int, stop: int, t2: Array, minus_phi: Array) -> None:
-        laplacian(start, stop, minus_phi, w, u)
-        relax(start, stop, t2, limits2, *form, minus_phi, gamma)
+    def scatter(start: int, stop: int, t2: Array) -> None:
+        laplacian(start, stop, s, w, u)
+        relax(start, stop, t2, limits2, *form, s, gamma)
 
     def step(fields: list[Array]) -> None:
         t1, t2 = fields
         run_bands(reflect, height, t2, limits2, *form, data, w, work=work)
         run_bands(gather, height, t1, work=work)
-        run_bands(scatter, height, t2, negated.solve(s), work=work)
+        solver.divide(-1)
+        run_bands(solver.transform_back, height, work=work)
+        run_bands(scatter, height, t2, work=work)
         run_bands(relax, height, t1, limits1, *form, u, gamma, work=work)
 
     return step

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +18,28 @@ from imagery.solvers import PPA, Block, Problem, State
 from imagery.solvers.methods.base import Method
 from imagery.solvers.state import Advance, Shortcuts
 
+# The mean variation of a detailed cartoon over the radius. Smoother ones take a higher penalty.
+_DETAILED = 0.06
+
+
+class Pilot(NamedTuple):
+    """The ``slopes`` of a guess at the cartoon, and the field ``g`` of its texture."""
+
+    slopes: Array
+    g: Array
+
 
 class CartoonTexture(ImageModel):
     """``min ‖∇u‖₁ + τ·‖v‖₋₁,∞`` subject to ``u + v = f``.
 
     The norm is the least ``max |g|`` with ``v = ∇ᵀg``. With ``radius`` instead of ``tau`` it is bounded by
     that. The constraint eliminates ``u``, and ``y = ∇u`` and ``h = g`` are split off, which makes the ``g``
-    step one cosine solve. ``edge_cost`` (H, W) weights the variation pixel by pixel.
+    step one fast solve. ``edge_cost`` (H, W) weights the variation pixel by pixel. A ``pilot`` gives the
+    start, and the size of ``y``.
     """
 
     fastest = PPA(relaxation=1.9)
-    check_every = 20
+    check_every, first_check = 20, 40
 
     def __init__(
         self,
@@ -37,21 +49,28 @@ class CartoonTexture(ImageModel):
         radius: float = 0.0,
         isotropic: bool = True,
         edge_cost: Array | None = None,
+        pilot: Pilot | None = None,
     ) -> None:
         self.data, self.tau, self.radius, self.axes = image, tau, radius, coupled_axes(isotropic)
         self.gradient, self.prior = Gradient(image.shape), total_variation(1.0, isotropic, edge_cost)
-        self.tol = 1e-3 if edge_cost is None else 3e-3  # what is left after that lies on the free edges
+        self.tol = 1e-3 if edge_cost is None else 5e-3  # what is left after that lies on the free edges
         self.laplacian, self.slopes = FieldLaplacian(self.gradient), self.gradient.apply(image)
         self.texture_term: Function = (
             MagnitudeBall(radius, self.axes) if tau is None else MaxMagnitude(tau, self.axes)
         )
+        self.start, self.stiffening = None, 1.0
+        if pilot is not None:
+            detail = self.prior.value(pilot.slopes) / (image[0].size * radius * _DETAILED)
+            self.check_every = 10
+            self.start, self.stiffening = [None, pilot.g, None], min(max(detail, 0.02), 1.8) ** -0.6
 
     def problem(self, method: Method) -> Problem:
         blocks = [Block(self.prior, 1), Block(Zero(), self.laplacian, 1), Block(self.texture_term, None, -1)]
         # Each penalty is about its multiplier's size over its variable's. For τ the radius is a rough fit.
         colour = math.sqrt(len(self.data))
         radius = self.radius if self.tau is None else 0.03 * (self.data[0].size / self.tau) ** 0.63
-        problem = Problem(blocks, self.slopes, penalty=(28 / colour, 0.55 / radius), dtype=self.data.dtype)
+        penalty = (28 * self.stiffening / colour, 0.55 / radius)
+        problem = Problem(blocks, self.slopes, penalty=penalty, start=self.start, dtype=self.data.dtype)
         problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
         return problem
 

@@ -81,6 +81,13 @@ class OnCanvas(ImageModel):
     def __init__(self, canvas: Canvas, weight: float, isotropic: bool = True) -> None:
         self.canvas, self.weight, self.isotropic = canvas, weight, isotropic
 
+    @property
+    def quadratic(self) -> bool:
+        """Whether this is a flat picture without holes, whose fidelity is a weighted sum of squares."""
+        observed = self.canvas.observation
+        whole = observed.known is None or bool(observed.known[self.canvas.window].all())
+        return whole and observed.fidelity.degree == 2 and not observed.spacing
+
     @abstractmethod
     def terms(self) -> list[Term]:
         """The prior."""

@@ -44,10 +44,10 @@ def _toward_data(
                 out[c, i, j] = row[j]
 
 
-def deblurring_step(problem: Problem, observed: Observation, prior: GroupNorm, method: PPA) -> Step:
+def deblurring_step(
+    problem: Problem, observed: Observation, prior: GroupNorm, method: PPA, system: Deconvolution
+) -> Step:
     H, data, number = method.H, observed.data, observed.data.dtype.type
-    gradient, *_, blur = problem.operators[-2].values()
-    system = Deconvolution([gradient, blur], [float(H[0]), float(H[-1])], float(H[1:-1].sum()), data.dtype)
     limits, form = clipping_limits(prior, H[0], data), (len(prior.axes) == 2, True)
     pair, gamma, rows = np.empty((2, *data.shape), data.dtype), number(method.relaxation), data.shape[1]
 

@@ -6,6 +6,7 @@ reflecting border, a field must be zero where the differences are.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +21,19 @@ from imagery.solvers.state import Advance
 Step = Callable[[list[Array]], None]
 """Moves the fields that `PPA` carries by one iteration."""
 
+_TINY = float(np.finfo(np.float32).tiny)
 
-def fused_ppa(problem: Problem, method: Method, make_step: Callable[[PPA], Step]) -> Advance | None:
-    """Take the fused step, and the plain one for each iteration whose state is wanted."""
+
+def fused_ppa(problem: Problem, method: Method, make_step: Callable[[PPA, Any], Step]) -> Advance | None:
+    """Take the fused step, and the plain one for each iteration whose state is wanted.
+
+    ``make_step`` is given the plain step's normal equations, so that they are factorised once.
+    """
     if not isinstance(method, PPA) or method.reverse or method.adaptive or method.growth_steps:
         return None
-    space, step, owed = Workspace(problem), make_step(method), 0
+    space, owed = Workspace(problem), 0
     x1, x2, target = method.start(space)
+    step = make_step(method, x2.subproblems[0].system(method.H, 0.0, problem.dtype))
 
     def advance(count: int) -> State:
         nonlocal owed  # the plain step predicts without moving the target
@@ -54,7 +61,7 @@ def _factor(squares: float, limit: float, tiny: float) -> float:
 def _shared_factors(t: Array, i: int, limit: Array, isotropic: bool, out: Array) -> None:
     """Write the ``k`` of row ``i`` for both directions."""
     _, planes, _, width = t.shape
-    down, across, tiny = out[0], out[1], np.finfo(t.dtype).tiny
+    down, across, tiny = out[0], out[1], t.dtype.type(_TINY)
     for j in range(width):
         down[j], across[j] = t[0, 0, i, j] * t[0, 0, i, j], t[1, 0, i, j] * t[1, 0, i, j]
     for c in range(1, planes):
@@ -75,16 +82,17 @@ def _clipped(
 ) -> tuple[float, float]:
     """``k·t`` at one pixel. One isotropic plane is ``gray``, and spares the passes of `_shared_factors`."""
     if gray:
-        k = _factor(down * down + across * across, limit[j], np.finfo(limit.dtype).tiny)
+        k = _factor(down * down + across * across, limit[j], limit.dtype.type(_TINY))
         return k * down, k * across
     return shared[0, j] * down, shared[1, j] * across
 
 
 @inlined
 def _padded_row(row: Array, periodic: bool, out: Array) -> None:
-    for j in range(row.size):
+    width = out.size - 2
+    for j in range(width):
         out[j + 1] = row[j]
-    out[0], out[row.size + 1] = row[0], row[0 if periodic else row.size - 1]
+    out[0], out[width + 1] = row[0], row[0 if periodic else width - 1]
 
 
 @kernel
@@ -125,17 +133,21 @@ def reflect(
 
 
 @kernel
-def laplacian(start: int, stop: int, x: Array, base: Array | None, out: Array) -> None:
-    """``out = base + Lx``, for a reflecting border."""
-    planes, height, width = x.shape
+def laplacian(start: int, stop: int, x: Array, base: Array, out: Array) -> None:
+    """``out = base + Lx``, for a reflecting border. ``base`` may be one row, and ``x`` may be wider."""
+    planes, height, width = out.shape
     row = np.empty(width + 2, x.dtype)
     for c in range(planes):
         for i in range(start, stop):
             _padded_row(x[c, i], False, row)
-            above, below = x[c, max(i - 1, 0)], x[c, min(i + 1, height - 1)]
+            above, below, added = (
+                x[c, max(i - 1, 0)],
+                x[c, min(i + 1, height - 1)],
+                base[c, i % base.shape[1]],
+            )
             for j in range(width):
                 bend = x.dtype.type(4) * row[j + 1] - above[j] - below[j] - row[j] - row[j + 2]
-                out[c, i, j] = bend if base is None else base[c, i, j] + bend
+                out[c, i, j] = added[j] + bend
 
 
 @kernel

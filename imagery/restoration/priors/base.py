@@ -47,6 +47,8 @@ class Prior(ABC):
     def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
         """Restore planes that fit into memory."""
         model = self.model(task, weight)
+        if task.weight is None and task.solver.tol is None and task.solver.method is None:
+            model.hasten()
         return model.image(task.solve(model, progress))
 
     def weighed(self, task: Task) -> float:

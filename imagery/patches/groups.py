@@ -5,21 +5,20 @@ the singular values of each group through the resolvent W = λ(PᵀP + λI)⁻¹
 factorisation and no SVD. Each pixel then gets the weighted mean of what all the patches over it propose.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from imagery._runtime import Array, Shape, run_bands
+from imagery._runtime import Array, Shape, aligned_zeros, run_bands
 from imagery._runtime.compiled import kernel
-from imagery.patches.algebra import multiply, padded, resolvent, transpose, upper_gram
-from imagery.patches.lanes import LANES, leading, load, spread, store
+from imagery.patches.algebra import moments, multiply, padded, resolvent, transpose, upper_gram
+from imagery.patches.lanes import LANES, as_written, leading, load, spread, store
 from imagery.patches.matching import Groups, flatten
 
 # Groups are summed in up to this many parts, whatever the threads, so that rounding is always the same.
 _PARTS = 24
-# λ is at least this share of a group's energy: below it, float32 cannot tell the Gram matrix from singular.
-_LEAST_SHIFT = 2e-6
 
 
 def shrink_groups(noisy: Array, pilot: Array, groups: Groups, variance: Array | float) -> Array:
@@ -27,11 +26,15 @@ def shrink_groups(noisy: Array, pilot: Array, groups: Groups, variance: Array | 
 
     ``variance`` is that of the noise: one number, or one per pixel (H, W). Pixels in no group are kept.
     """
-    side, shape = groups.side, noisy.shape
-    centres = np.roll(np.broadcast_to(np.float32(variance), shape[1:]), (-(side // 2),) * 2, axis=(0, 1))
-    return noisy - _aggregate(
-        _noise_in_groups, shape, groups, flatten(noisy), flatten(pilot), centres.ravel()
-    )
+    side, (channels, height, width) = groups.side, noisy.shape
+    centres = np.broadcast_to(np.float32(variance), (height, width)).ravel()[side // 2 * (width + 1) :]
+    planes, size = (flatten(noisy), flatten(pilot), np.array(centres)), padded(channels * side**2)
+
+    def propose(*place: Any) -> None:
+        stacks = _stacks(2, groups.corners.shape[1], size)
+        _noise_in_groups(*place, *planes, *stacks, *aligned_zeros((4, size, size), np.float32))
+
+    return noisy - _aggregate(propose, noisy.shape, groups)
 
 
 def rank_excess(planes: Array, groups: Groups, level: float) -> Array:
@@ -40,10 +43,22 @@ def rank_excess(planes: Array, groups: Groups, level: float) -> Array:
     Strong components are barely touched. The result is zero where no group reaches.
     """
     shift = groups.corners.shape[1] * level**2 * groups.side**2 * len(planes) / 64
-    return _aggregate(_excess_in_groups, planes.shape, groups, flatten(planes), shift)
+    flat, size = flatten(planes), padded(len(planes) * groups.side**2)
+
+    def propose(*place: Any) -> None:
+        patches, excess = _stacks(2, groups.corners.shape[1], size)
+        squares = aligned_zeros((4, len(patches), len(patches)), np.float32)
+        _excess_in_groups(*place, flat, shift, patches, excess, patches.T.copy(), *squares)
+
+    return _aggregate(propose, planes.shape, groups)
 
 
-def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups, *arguments: Any) -> Array:
+def _stacks(number: int, count: int, size: int) -> list[Array]:
+    """Zeros for ``count`` patches each, with room behind them for a vector that runs over."""
+    return [stack[:-1] for stack in aligned_zeros((number, padded(count) + 1, size), np.float32)]
+
+
+def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups) -> Array:
     """Average the patches that ``propose`` adds up, with the weights that it adds at their corners."""
     channels, height, width = shape
     parts = np.array_split(groups.corners, min(_PARTS, 2 + len(groups.corners) // 64 * 2))
@@ -54,21 +69,21 @@ def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups, *argu
         for corners in filter(len, parts[start:stop]):
             first = int(corners.min())
             sums = np.zeros((channels + 1, corners.max() - first + reach), np.float32)
-            propose(sums, first, corners, groups.side, width, *arguments)
+            propose(sums, first, corners, groups.side, width)
             results.append((first, sums))
         return results
 
-    total = np.zeros((channels + 1, height * width + reach), np.float32)
+    whole = np.zeros((channels + 1, height * width + reach), np.float32)
     for band in run_bands(add_up, len(parts), work=groups.corners.size * groups.side**2):
         for first, sums in band:
-            total[:, first : first + sums.shape[1]] += sums
-    weights = total[-1]
+            whole[:, first : first + sums.shape[1]] += sums
+    weights = whole[-1]
     for step in (1, width):  # from its corner, a weight spreads over the whole patch
         at_corners = weights.copy()
         for offset in range(step, groups.side * step, step):
             weights[offset:] += at_corners[:-offset]
     pixels = height * width
-    return (total[:-1, :pixels] / np.maximum(weights[:pixels], np.float32(1e-20))).reshape(shape)
+    return (whole[:-1, :pixels] / np.maximum(weights[:pixels], np.float32(1e-20))).reshape(shape)
 
 
 @kernel
@@ -81,79 +96,67 @@ def _noise_in_groups(
     noisy: Array,
     pilot: Array,
     variance: Array,
+    patches: Array,
+    noise: Array,
+    gram: Array,
+    upper: Array,
+    lower: Array,
+    inverse: Array,
 ) -> None:
-    count, size = corners.shape[1], padded(len(noisy) * side * side)
-    patches, model, noise = _stack(count, size), _stack(count, size), _stack(count, size)
-    gram, inverse = np.zeros((size, size), np.float32), np.zeros((size, size), np.float32)
-    work = np.zeros((2, size, size), np.float32)
-    for group in corners:
+    as_written()
+    for index in range(len(corners)):
+        group, shift = corners[index], 0.0
+        for member in range(len(group)):
+            shift += variance[group[member]]
+        _gather_centred(pilot, group, side, width, patches)
+        upper_gram(patches, gram)
+        resolvent(gram, shift, upper, lower, inverse)
         _gather_centred(noisy, group, side, width, patches)
-        _gather_centred(pilot, group, side, width, model)
-        upper_gram(model, gram)
-        shift = 0.0
-        for corner in group:
-            shift += variance[corner]
-        resolvent(gram, _safe_shift(gram, shift), work, inverse)
         multiply(patches, inverse, noise)
         # A group counts for less the more noise its filter I − W lets through.
-        passed = 1 + size - 2 * _trace(inverse) + _energy(inverse)
-        _scatter(noise, 1 / passed, 1 / passed, group, first, side, width, sums)
+        trace, energy = moments(inverse)
+        weight = 1 / (1 + len(inverse) - 2 * trace + energy)
+        _scatter(noise, weight, weight, group, first, side, width, sums)
 
 
 @kernel
 def _excess_in_groups(
-    sums: Array, first: int, corners: Array, side: int, width: int, planes: Array, shift: float
+    sums: Array,
+    first: int,
+    corners: Array,
+    side: int,
+    width: int,
+    planes: Array,
+    shift: float,
+    patches: Array,
+    excess: Array,
+    columns: Array,
+    gram: Array,
+    upper: Array,
+    lower: Array,
+    inverse: Array,
 ) -> None:
     """The excess is PW². As PW = λ(PPᵀ + λI)⁻¹P, the matrices need only be as large as the group."""
-    pixels = len(planes) * side * side
-    patches, excess = _stack(corners.shape[1], padded(pixels)), _stack(corners.shape[1], padded(pixels))
-    count = len(patches)
-    columns = np.zeros((patches.shape[1], count), np.float32)
-    gram, inverse = np.zeros((count, count), np.float32), np.zeros((count, count), np.float32)
-    work, square = np.zeros((2, count, count), np.float32), np.zeros((count, count), np.float32)
-    for group in corners:
+    as_written()
+    for index in range(len(corners)):
+        group = corners[index]
         _gather_centred(planes, group, side, width, patches)
         transpose(patches, columns)
         upper_gram(columns, gram)
-        resolvent(gram, _safe_shift(gram, shift), work, inverse)
-        multiply(inverse, inverse, square)
-        multiply(square, patches, excess)
+        resolvent(gram, shift, upper, lower, inverse)
+        multiply(inverse, inverse, gram)
+        multiply(gram, patches, excess)
         # Dividing by the prior's mean curvature lets the pixels of detailed groups move as fast as the rest.
-        curvature = max(1 - (count - _trace(square)) / pixels, 0.3)
-        weight = np.sqrt(1 + count - _trace(inverse))
-        _scatter(excess, weight, weight * curvature, group, first, side, width, sums)
-
-
-@kernel
-def _stack(count: int, size: int) -> Array:
-    """Zeros for ``count`` patches, with room behind them for a vector that runs over."""
-    return np.zeros((padded(count) + 1, size), np.float32)[:-1]
-
-
-@kernel
-def _trace(matrix: Array) -> float:
-    total = 0.0
-    for index in range(len(matrix)):
-        total += matrix[index, index]
-    return total
-
-
-@kernel
-def _energy(matrix: Array) -> float:
-    entries, total = matrix.ravel(), np.float32(0)
-    for index in range(len(entries)):
-        total += entries[index] * entries[index]
-    return float(total)
-
-
-@kernel
-def _safe_shift(gram: Array, shift: float) -> float:
-    return max(shift, _LEAST_SHIFT * _trace(gram), 1e-18)
+        trace, energy = moments(inverse)
+        curvature = 1 - (len(gram) - energy) / (len(planes) * side * side)
+        weight = math.sqrt(1 + len(gram) - trace)
+        _scatter(excess, weight, weight * (curvature if curvature > 0.3 else 0.3), group, first, side, width, sums)
 
 
 @kernel
 def _gather_centred(flat: Array, group: Array, side: int, width: int, patches: Array) -> None:
     """Copy the patches of a group into rows, and take away their mean."""
+    as_written()
     for member in range(len(group)):
         at = 0
         for channel in range(len(flat)):
@@ -179,6 +182,7 @@ def _scatter(
     patches: Array, factor: float, weight: float, group: Array, first: int, side: int, width: int, sums: Array
 ) -> None:
     """Add ``factor · patches`` where they came from, and ``weight`` at their corners in the last channel."""
+    as_written()
     left, right = leading(factor, side), leading(factor, side - LANES)
     for member in range(len(group)):
         corner, at = group[member] - first, 0

@@ -12,10 +12,11 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FUSED = ("contract",)  # a product and a sum may become one instruction
 
 
 class _Lanes(types.Type):
@@ -32,11 +33,13 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
+    return cgutils.get_item_pointer(context, builder, kind, context.make_array(kind)(context, builder, array), indices)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    matrix = context.make_array(kind)(context, builder, values[0])
     indices = [context.cast(builder, values[axis], signature.args[axis], types.intp) for axis in (1, 2)]
-    pointer = cgutils.get_item_pointer(context, builder, kind, matrix, indices)
+    pointer = _pointer(context, builder, signature.args[0], values[0], indices)
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
@@ -103,20 +106,44 @@ def _total(_: Any, lanes: Any) -> Any:
     return types.float32(lanes), emit
 
 
+@intrinsic
+def _multiply_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, start: Any, stop: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def at(array: int, *indices: Any) -> Any:
+            return _pointer(context, builder, signature.args[array], values[array], list(indices))
+
+        top, column, start, stop = values[3:]
+        rows = [builder.add(top, top.type(lane)) for lane in range(LANES)]
+        sums = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in rows]
+        with cgutils.for_range(builder, stop, start) as loop:
+            lanes = builder.load(builder.bitcast(at(1, loop.index, column), _VECTOR.as_pointer()), align=4)
+            for row, sum_ in zip(rows, sums, strict=True):
+                term = builder.fmul(_repeated(builder, builder.load(at(0, row, loop.index))), lanes, flags=_FUSED)
+                builder.store(builder.fadd(builder.load(sum_), term, flags=_FUSED), sum_)
+        for row, sum_ in zip(rows, sums, strict=True):
+            builder.store(builder.load(sum_), builder.bitcast(at(2, row, column), _VECTOR.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.none(left, right, out, *[types.intp] * 4), emit
+
+
+@intrinsic
+def _as_written(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
 def _define(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(*values, flags=("contract",))
+    @type_callable(symbol)
+    def _(context: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
 
-        return _lanes(left, right), emit
-
-    @overload(symbol)
-    def _(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)  # type: ignore[call-arg]
-
-        return implementation if left == _lanes and right == _lanes else None
+    @lower_builtin(symbol, _Lanes, _Lanes)
+    def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=_FUSED)
 
 
 _define(operator.add, "fadd")
@@ -129,3 +156,8 @@ spread: Callable[..., Any] = _spread  # spread(number): that number in every lan
 total: Callable[..., float] = _total  # total(lanes): the sum of the eight
 leading: Callable[..., Any] = _leading  # leading(number, count): in the first count lanes; zero in the rest
 spread_entry: Callable[..., Any] = _spread_entry  # spread_entry(matrix, row, column): it, in every lane
+# multiply_tile(left, right, out, row, column, start, stop): write the 8 × 8 tile of
+# left[:, start:stop] @ right[start:stop] whose corner is (row, column)
+multiply_tile: Callable[..., None] = _multiply_tile
+# as_written(): keep LLVM from unrolling the calling kernel's loops, which is slow to compile and gains nothing
+as_written: Callable[[], None] = _as_written

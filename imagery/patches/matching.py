@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imagery._runtime import Array, Shape, run_bands
+from imagery._runtime import Array, Shape, aligned_zeros, run_bands
 from imagery._runtime.compiled import kernel
-from imagery.patches.lanes import LANES, load, spread, spread_entry, store
+from imagery.patches.lanes import LANES, as_written, load, spread, spread_entry, store
 
 _RUN = 4 * LANES  # candidates of one row that are compared at once
 _NEVER = 0x7FFFFFFF  # a key above those of all distances, NaN included
@@ -46,43 +46,47 @@ def match_patches(guide: Array, references: Array, side: int, count: int, window
     height, width = guide.shape[1:]
     down, across = min(window, height - side + 1), min(window, width - side + 1)
     corners = np.empty((len(references), min(count, down * across)), np.int32)
-    arguments = flatten(guide), height, width, side, down, across, references, corners
-    run_bands(_match, len(references), *arguments, work=len(references) * down * across)
+    y, x = np.divmod(references.astype(np.intp), width)
+    top = np.clip(y - down // 2, 0, height - side + 1 - down)
+    left = np.clip(x - across // 2, 0, width - side + 1 - across)
+    pitch = -(-across // _RUN) * _RUN
+    origins, own = top * width + left, (y - top) * pitch + x - left
+    rows, columns = np.divmod(np.arange(down * pitch), pitch)
+    labels = np.where(columns < across, np.arange(down * pitch), _NEVER).astype(np.int32)
+    flat, places = flatten(guide), rows * width + columns
+
+    def match(start: int, stop: int) -> None:
+        distances = aligned_zeros((1, len(places)), np.float32)
+        keys = distances[0].view(np.int32)  # floats that are not negative sort as their bits do
+        chosen = np.empty(corners.shape[1] + 1, np.int32)
+        band = origins[start:stop], own[start:stop], corners[start:stop]
+        _match(flat, width, side, places, labels, *band, distances, keys, chosen)
+
+    run_bands(match, len(references), work=len(references) * down * across)
     return Groups(corners, side)
 
 
 @kernel
 def _match(
-    start: int,
-    stop: int,
     guide: Array,
-    height: int,
     width: int,
     side: int,
-    down: int,
-    across: int,
-    references: Array,
+    places: Array,
+    labels: Array,
+    origins: Array,
+    own: Array,
     corners: Array,
+    distances: Array,
+    keys: Array,
+    chosen: Array,
 ) -> None:
-    pitch = -(-across // _RUN) * _RUN
-    distances = np.empty((1, down * pitch), np.float32)
-    keys = distances[0].view(np.int32)  # floats that are not negative sort as their bits do
-    chosen = np.empty(corners.shape[1] + 1, np.int32)
-    places = np.empty(down * pitch, np.int32)
-    for index in range(len(places)):
-        places[index] = index // pitch * width + index % pitch
-    for group in range(start, stop):
-        reference = references[group]
-        y, x = divmod(reference, width)
-        top = min(max(y - down // 2, 0), height - side + 1 - down)
-        left = min(max(x - across // 2, 0), width - side + 1 - across)
-        origin = top * width + left
-        for index in range(0, len(keys), _RUN):
-            _compare(guide, width, side, reference, origin + places[index], distances, index)
-        for row in range(down):
-            for column in range(across, pitch):
-                keys[row * pitch + column] = _NEVER
-        _select(keys, (y - top) * pitch + x - left, chosen)
+    """Search the ``places`` from each of the ``origins``. The reference is at the index ``own`` of them."""
+    as_written()
+    for group in range(len(corners)):
+        origin = origins[group]
+        for index in range(0, len(places), _RUN):
+            _compare(guide, width, side, origin + places[own[group]], origin + places[index], distances, index)
+        _select(keys, labels, own[group], chosen)
         for member in range(corners.shape[1]):
             corners[group, member] = origin + places[chosen[member]]
 
@@ -90,6 +94,7 @@ def _match(
 @kernel
 def _compare(guide: Array, width: int, side: int, reference: int, first: int, out: Array, at: int) -> None:
     """The squared distances from one patch to a run of patches that are next to one another."""
+    as_written()
     s0 = s1 = s2 = s3 = spread(0)
     for channel in range(len(guide)):
         for row in range(side):
@@ -107,14 +112,15 @@ def _compare(guide: Array, width: int, side: int, reference: int, first: int, ou
 
 
 @kernel
-def _select(keys: Array, itself: int, chosen: Array) -> None:
+def _select(keys: Array, labels: Array, itself: int, chosen: Array) -> None:
     """Put ``itself`` and the indices of the smallest other keys in ``chosen``, whose last entry is spare.
 
+    A label is its own index, or `_NEVER` for a place outside the window.
     Counting the keys below a limit is a vector operation, so bisecting the limit beats a heap.
     """
     wanted = len(chosen) - 2
-    for index in range(len(keys)):  # the index replaces the last bits, so that no two keys are equal
-        keys[index] = (keys[index] >> _INDEX_BITS << _INDEX_BITS) & _NEVER | index
+    for index in range(len(keys)):  # a label replaces the last bits, so that no two keys are equal
+        keys[index] = (keys[index] >> _INDEX_BITS << _INDEX_BITS) & _NEVER | labels[index]
     keys[itself] = _NEVER
     low, high = 0, _NEVER
     while True:
@@ -125,9 +131,9 @@ def _select(keys: Array, itself: int, chosen: Array) -> None:
         if below == wanted:
             break
         if below < wanted:
-            low = int(limit)
+            low = np.int64(limit)
         else:
-            high = int(limit) - 1
+            high = np.int64(limit) - 1
     chosen[0] = itself
     found = np.uintp(1)
     for index in range(len(keys)):

@@ -62,9 +62,11 @@ def tell(outcome: Outcome, quiet: bool) -> None:
         how = f"{outcome.seconds:.2f} s"
         if len(findings.reports) == 1:
             report, used = findings.reports[0], findings.reports[0]["parameters"]
-            refined = " and the {prior} prior".format_map(used) if used.get("refined") else ""
-            steps = f"{console.counted(report['iterations'], 'iteration')} of {report['solver']}{refined}"
-            how = f"{steps if report['iterations'] else 'nothing to solve'}, {how}"
+            steps = [f"{console.counted(report['iterations'], 'iteration')} of {report['solver']}"]
+            stages = steps if report["iterations"] else []
+            if used.get("refined") and (stages or used.get("weight")):
+                stages.append(f"the {used['prior']} prior")
+            how = f"{' and '.join(stages) or 'nothing to solve'}, {how}"
         elif findings.facts.get("pages", 1) > 1:
             how = f"{findings.facts['pages']} pages, {how}"
         written = [path for role, path in outcome.job.outputs.items() if role not in outcome.kept]

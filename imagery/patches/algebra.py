@@ -80,7 +80,9 @@ def resolvent(matrix: Array, shift: float, upper: Array, lower: Array, out: Arra
             pivot = matrix[row, row] - upper[row, row]
             for above in range(top, row):
                 pivot -= upper[above, row] * upper[above, row]
-            scale = spread(np.float32(1) / math.sqrt((pivot if pivot > 0 else np.float32(0)) + np.float32(shift)))
+            scale = spread(
+                np.float32(1) / math.sqrt((pivot if pivot > 0 else np.float32(0)) + np.float32(shift))
+            )
             for column in range(top, size, LANES):
                 rest = load(matrix, row, column) - load(upper, row, column)
                 for above in range(top, row):

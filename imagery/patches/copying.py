@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import inlined, kernel
-from imagery.patches.lanes import LANES, load, spread, store, total
+from imagery.patches.lanes import LANES, as_written, load, spread, store, total
 
 SIDE = LANES
 _PARTS = 8  # good sources spread only within a part, so the result does not depend on the threads
@@ -109,6 +109,7 @@ def _search(
     turn: int,
 ) -> None:
     """Try for each target its neighbours' offsets, any source, and ever closer ones around its best."""
+    as_written()
     height, width = intact.shape
     step = 1 if turn % 2 else -1
     for part in range(start, stop):
@@ -154,6 +155,7 @@ def _search(
 def _add_sources(
     plane: Array, shaded: bool, targets: Array, offsets: Array, weights: Array, taper: Array, sums: Array
 ) -> None:
+    as_written()
     for index in range(len(targets)):
         y, x = targets[index, 0], targets[index, 1]
         source_y, source_x = y + offsets[0, y, x], x + offsets[1, y, x]

@@ -150,7 +150,9 @@ def _excess_in_groups(
         trace, energy = moments(inverse)
         curvature = 1 - (len(gram) - energy) / (len(planes) * side * side)
         weight = math.sqrt(1 + len(gram) - trace)
-        _scatter(excess, weight, weight * (curvature if curvature > 0.3 else 0.3), group, first, side, width, sums)
+        _scatter(
+            excess, weight, weight * (curvature if curvature > 0.3 else 0.3), group, first, side, width, sums
+        )
 
 
 @kernel

@@ -34,7 +34,9 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
-    return cgutils.get_item_pointer(context, builder, kind, context.make_array(kind)(context, builder, array), indices)
+    return cgutils.get_item_pointer(
+        context, builder, kind, context.make_array(kind)(context, builder, array), indices
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -107,7 +109,9 @@ def _total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def _multiply_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, start: Any, stop: Any) -> Any:
+def _multiply_tile(
+    _: Any, left: Any, right: Any, out: Any, row: Any, column: Any, start: Any, stop: Any
+) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def at(array: int, *indices: Any) -> Any:
             return _pointer(context, builder, signature.args[array], values[array], list(indices))
@@ -118,10 +122,14 @@ def _multiply_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: An
         with cgutils.for_range(builder, stop, start) as loop:
             lanes = builder.load(builder.bitcast(at(1, loop.index, column), _VECTOR.as_pointer()), align=4)
             for row, sum_ in zip(rows, sums, strict=True):
-                term = builder.fmul(_repeated(builder, builder.load(at(0, row, loop.index))), lanes, flags=_FUSED)
+                term = builder.fmul(
+                    _repeated(builder, builder.load(at(0, row, loop.index))), lanes, flags=_FUSED
+                )
                 builder.store(builder.fadd(builder.load(sum_), term, flags=_FUSED), sum_)
         for row, sum_ in zip(rows, sums, strict=True):
-            builder.store(builder.load(sum_), builder.bitcast(at(2, row, column), _VECTOR.as_pointer()), align=4)
+            builder.store(
+                builder.load(sum_), builder.bitcast(at(2, row, column), _VECTOR.as_pointer()), align=4
+            )
         return context.get_dummy_value()
 
     return types.none(left, right, out, *[types.intp] * 4), emit
@@ -159,5 +167,5 @@ spread_entry: Callable[..., Any] = _spread_entry  # spread_entry(matrix, row, co
 # multiply_tile(left, right, out, row, column, start, stop): write the 8 × 8 tile of
 # left[:, start:stop] @ right[start:stop] whose corner is (row, column)
 multiply_tile: Callable[..., None] = _multiply_tile
-# as_written(): keep LLVM from unrolling the calling kernel's loops, which is slow to compile and gains nothing
+# as_written(): keep LLVM from unrolling the calling kernel's loops, which only slows compiling
 as_written: Callable[[], None] = _as_written

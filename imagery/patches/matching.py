@@ -10,7 +10,8 @@ from imagery.patches.lanes import LANES, as_written, load, spread, spread_entry,
 
 _RUN = 4 * LANES  # candidates of one row that are compared at once
 _NEVER = 0x7FFFFFFF  # a key above those of all distances, NaN included
-_INDEX_BITS = 12  # a search window has at most 64 × 64 places
+_LABEL = 64 * 64 - 1  # the last bits of a key, which tell its place in the search window
+_CLASSES = 128  # into which the places are dealt
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,16 @@ def match_patches(guide: Array, references: Array, side: int, count: int, window
     left = np.clip(x - across // 2, 0, width - side + 1 - across)
     pitch = -(-across // _RUN) * _RUN
     origins, own = top * width + left, (y - top) * pitch + x - left
-    rows, columns = np.divmod(np.arange(down * pitch), pitch)
-    labels = np.where(columns < across, np.arange(down * pitch), _NEVER).astype(np.int32)
-    flat, places = flatten(guide), rows * width + columns
+    rows, columns = np.divmod(np.arange(-(-down * pitch // _CLASSES) * _CLASSES), pitch)
+    labels = np.where((rows < down) & (columns < across), rows * pitch + columns, _NEVER).astype(np.int32)
+    flat, places = flatten(guide), (rows * width + columns)[: down * pitch]
 
     def match(start: int, stop: int) -> None:
-        distances = aligned_zeros((1, len(places)), np.float32)
+        distances = aligned_zeros((1, len(labels)), np.float32)
         keys = distances[0].view(np.int32)  # floats that are not negative sort as their bits do
-        chosen = np.empty(corners.shape[1] + 1, np.int32)
+        near, chosen = np.empty((2, len(labels) + 1), np.int32)
         band = origins[start:stop], own[start:stop], corners[start:stop]
-        _match(flat, width, side, places, labels, *band, distances, keys, chosen)
+        _match(flat, width, side, places, labels, *band, distances, keys, near, chosen)
 
     run_bands(match, len(references), work=len(references) * down * across)
     return Groups(corners, side)
@@ -78,6 +79,7 @@ def _match(
     corners: Array,
     distances: Array,
     keys: Array,
+    near: Array,
     chosen: Array,
 ) -> None:
     """Search the ``places`` from each of the ``origins``. The reference is at the index ``own`` of them."""
@@ -85,10 +87,13 @@ def _match(
     for group in range(len(corners)):
         origin = origins[group]
         for index in range(0, len(places), _RUN):
-            _compare(guide, width, side, origin + places[own[group]], origin + places[index], distances, index)
-        _select(keys, labels, own[group], chosen)
-        for member in range(corners.shape[1]):
-            corners[group, member] = origin + places[chosen[member]]
+            _compare(
+                guide, width, side, origin + places[own[group]], origin + places[index], distances, index
+            )
+        _select(keys, labels, own[group], corners.shape[1] - 1, near, chosen)
+        corners[group, 0] = origin + places[own[group]]
+        for member in range(1, corners.shape[1]):
+            corners[group, member] = origin + places[chosen[member - 1] & _LABEL]
 
 
 @kernel
@@ -112,30 +117,47 @@ def _compare(guide: Array, width: int, side: int, reference: int, first: int, ou
 
 
 @kernel
-def _select(keys: Array, labels: Array, itself: int, chosen: Array) -> None:
-    """Put ``itself`` and the indices of the smallest other keys in ``chosen``, whose last entry is spare.
+def _select(keys: Array, labels: Array, itself: int, wanted: int, near: Array, chosen: Array) -> None:
+    """Put the ``wanted`` smallest keys in ``chosen``, but for the one at ``itself``.
 
-    A label is its own index, or `_NEVER` for a place outside the window.
+    A label is its own index, or `_NEVER` outside the window, and makes its key unlike any other. The smallest
+    keys lie in the classes with the smallest minima, so only those are gone through one by one.
+    """
+    for index in range(len(keys)):
+        keys[index] = keys[index] & (_NEVER - _LABEL) | labels[index]
+    keys[itself] = _NEVER
+    for index in range(_CLASSES):
+        near[index] = _NEVER
+    for first in range(0, len(keys), _CLASSES):
+        for index in range(_CLASSES):
+            key = keys[np.uintp(first + index)]
+            near[index] = key if key < near[index] else near[index]
+    classes, limit = _smallest(near, np.intp(_CLASSES), wanted, chosen)
+    found = 0
+    for rank in range(classes):
+        for index in range(chosen[rank] % _CLASSES, len(keys), _CLASSES):
+            near[np.uintp(found)] = key = keys[np.uintp(index)]
+            found += key < limit
+    _smallest(near, found, wanted, chosen)
+
+
+@kernel
+def _smallest(keys: Array, length: int | np.intp, wanted: int, chosen: Array) -> tuple[int, np.int32]:
+    """Choose up to ``wanted`` of the first ``length`` keys. Return how many, and a limit that parts them off.
+
     Counting the keys below a limit is a vector operation, so bisecting the limit beats a heap.
     """
-    wanted = len(chosen) - 2
-    for index in range(len(keys)):  # a label replaces the last bits, so that no two keys are equal
-        keys[index] = (keys[index] >> _INDEX_BITS << _INDEX_BITS) & _NEVER | labels[index]
-    keys[itself] = _NEVER
     low, high = 0, _NEVER
     while True:
-        limit = np.int32((low + high + 1) // 2)
-        below = np.int32(0)
-        for index in range(len(keys)):
+        middle = (low + high + 1) >> 1
+        limit, below = np.int32(middle), np.int32(0)
+        for index in range(length):
             below = np.int32(below + np.int32(keys[index] < limit))
-        if below == wanted:
+        if below == wanted or low == high:
             break
-        if below < wanted:
-            low = np.int64(limit)
-        else:
-            high = np.int64(limit) - 1
-    chosen[0] = itself
-    found = np.uintp(1)
-    for index in range(len(keys)):
-        chosen[found] = index
-        found += np.uintp(keys[index] < limit)
+        low, high = (middle, high) if below < wanted else (low, middle - 1)
+    found = 0
+    for index in range(length):
+        chosen[np.uintp(found)] = keys[index]
+        found += keys[index] < limit
+    return found, limit

@@ -43,7 +43,7 @@ def test_resolvent_matches_lapack(rank, size, shift):
     factor = random_planes((rank, size)) - np.float32(0.5)
     gram, result = np.zeros((2, size, size), np.float32)
     upper_gram(factor, gram)
-    resolvent(gram, float(shift), np.zeros((2, size, size), np.float32), result)
+    resolvent(gram, float(shift), *np.zeros((2, size, size), np.float32), result)
     exact = shift * np.linalg.inv(factor.T.astype(float) @ factor + shift * np.eye(size))
     np.testing.assert_allclose(result, exact, atol=2e-4)
 
@@ -66,7 +66,9 @@ def test_the_reference_grid_covers_the_image(shape, phase):
     assert covered.all()
 
 
-@pytest.mark.parametrize(("shape", "side", "window"), [((1, 30, 25), 6, 32), ((3, 20, 70), 11, 64)])
+@pytest.mark.parametrize(
+    ("shape", "side", "window"), [((1, 30, 25), 6, 32), ((3, 20, 70), 11, 64), ((1, 30, 6), 6, 32)]
+)
 def test_matching_finds_the_nearest_patches(shape, side, window):
     planes = random_planes(shape)
     references = reference_grid(shape[1:], side, 3)

@@ -7,7 +7,7 @@ from skimage import data, restoration
 
 import imagery
 from imagery.metrics import psnr
-from imagery.patches.refinement import refine_denoised
+from imagery.patches.denoising import refine_denoised
 from imagery.restoration.degradation import degrade, make_mask
 from imagery.restoration.holes.filling import fill_holes
 from imagery.restoration.holes.windows import fill_in_place, hole_windows

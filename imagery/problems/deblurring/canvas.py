@@ -145,7 +145,7 @@ def _objective(functions: tuple[Function, ...], state: State) -> float:
 class DataStep:
     """``argmin fidelity(Kx) + penalty/2·‖x − point‖²`` on a canvas, each call starting from the last."""
 
-    _ITERATIONS = 8
+    _ITERATIONS = 4
 
     def __init__(self, canvas: Canvas) -> None:
         self.blur, self.fidelity = canvas.blur, canvas.observation.term

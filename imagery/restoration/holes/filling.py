@@ -5,6 +5,8 @@ is completed there. On the way back up, the prior carries edges in from the rim,
 supply the detail that each size adds. Last, straight lines and patterns are carried across.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
@@ -22,17 +24,20 @@ _SOFT, _SHARP = 0.5, 4.0  # votes are soft while the picture settles; the very l
 _ROUNDS = 6  # of searching and voting, at each size
 
 
-def fill_holes(planes: Array, missing: Array, convex_fill: Fill, progress: Progress | None = None) -> Array:
+def fill_holes(
+    planes: Array, missing: Array, convex_fill: Fill, progress: Progress | None = None, fast: bool = False
+) -> Array:
     """Return ``planes`` (C, H, W) with the ``missing`` (H, W) pixels filled.
 
     ``convex_fill`` gives the first guess, on each window around the holes.
     """
+    refine = partial(refine_filled, fast=fast)
 
     def fill(piece: Array, holes: Array, progress: Progress | None) -> Array:
         if not _wide_part(holes).any():
-            return refine_filled(convex_fill(piece, holes, None), holes, progress)
+            return refine(convex_fill(piece, holes, None), holes, progress)
         layers = np.concatenate([piece, _grain(piece, holes)])
-        _fill_coarse_to_fine(layers, holes, convex_fill, progress, _SHARP)
+        _fill_coarse_to_fine(layers, holes, convex_fill, refine, progress, _SHARP)
         _carry_structure(layers[: len(piece)], holes)
         return layers[: len(piece)]
 
@@ -71,7 +76,12 @@ def _grain(planes: Array, missing: Array) -> Array:
 
 
 def _fill_coarse_to_fine(
-    layers: Array, missing: Array, convex_fill: Fill, progress: Progress | None, sharpness: float
+    layers: Array,
+    missing: Array,
+    convex_fill: Fill,
+    refine: Fill,
+    progress: Progress | None,
+    sharpness: float,
 ) -> Array:
     """Fill ``layers``, the colours and then the grain, in place. Return the offsets to the sources.
 
@@ -83,7 +93,7 @@ def _fill_coarse_to_fine(
         known = halved((~missing).astype(np.float32))
         small = np.stack([halved(np.where(missing, 0, layer)) / known.clip(0.25) for layer in layers])
         np.maximum(small[colours:], _grain(small[:colours], known == 0), out=small[colours:])
-        coarse = _fill_coarse_to_fine(small, known == 0, convex_fill, part(progress, 0, 0.3), _SOFT)
+        coarse = _fill_coarse_to_fine(small, known == 0, convex_fill, refine, part(progress, 0, 0.3), _SOFT)
         rows, columns = np.nonzero(ndimage.maximum_filter(wide, 2 * SIDE))
         offsets[:, rows, columns] = 2 * coarse[:, rows // 2, columns // 2]
         for layer, plane in zip(layers, small, strict=True):
@@ -93,7 +103,7 @@ def _fill_coarse_to_fine(
     thin, rim = missing & ~wide, wide & ~ndimage.minimum_filter(wide, 2 * _RIM + 1)
     for planes in (layers[:colours], layers[colours:]):
         fill_in_place(planes, thin, convex_fill)
-    fill_in_place(layers[:colours], thin | rim, refine_filled, part(progress, 0.3, 0.8))
+    fill_in_place(layers[:colours], thin | rim, refine, part(progress, 0.3, 0.8))
 
     copier = Copier(wide if wide.any() else missing, offsets)
     for index in range(_ROUNDS if copier.possible else 0):

@@ -169,6 +169,7 @@ class Solving:
 class Model:
     """What is known of the noise, and how strongly to smooth."""
 
+    fast: Annotated[bool, Option("--fast", help="The nonlocal prior's quick setting.")] = False
     noise: Noise = None
     sigma: Sigma = None
     weight: Weight = None
@@ -182,6 +183,8 @@ class Model:
 
     def keywords(self, *groups: Any, prior: str) -> dict[str, Any]:
         """The keywords of a restoration task."""
+        if self.fast:  # any refusal comes once, and not for each file
+            PRIORS.load(prior).hastened()
         keywords = {name: value for group in (self, *groups) for name, value in asdict(group).items()}
         isotropic, quality = not keywords.pop("anisotropic"), keywords.pop("jpeg_quality")
         return {"prior": prior, "isotropic": isotropic, "compression": quality != 0 and quality, **keywords}

@@ -25,6 +25,7 @@ class Options:
     max_iter: int | None = None
     spacing: Any = None
     offset: float | None = None
+    fast: bool = False
     only_deblurs: bool = False  # so without a blur there is nothing to do
 
     @classmethod

@@ -110,13 +110,14 @@ def _with_kernel(
     observed = Observation(to_planes(image, known)[0], known)
     blur = find_blur(observed, sought_size(options.kernel), lambda: tell(1 - 0.96 ** next(steps)))
     if blur.kernel is None and options.only_deblurs:
-        return Options(prior=options.prior, solver=options.solver, tol=options.tol), blur
+        return Options(prior=options.prior, fast=options.fast, solver=options.solver, tol=options.tol), blur
     return replace(options, kernel=blur.kernel), blur
 
 
 def look_up(options: Options) -> tuple[Prior, Noise]:
     """Turn the names into objects. Nothing further in tests a name."""
-    return PRIORS.load(options.prior), NOISES.load(options.noise or "auto")
+    prior = PRIORS.load(options.prior)
+    return prior.hastened() if options.fast else prior, NOISES.load(options.noise or "auto")
 
 
 def pose(
@@ -166,6 +167,7 @@ def _parameters(options: Options, found: Diagnosis, chosen: dict[str, Any]) -> d
     noise = options.noise if options.noise not in (None, "auto") else found.noise or "gaussian"
     named: dict[str, Any] = {
         "prior": options.prior,
+        "fast": bool(options.fast),
         "noise": None if options.exact else noise,
         "isotropic": bool(options.isotropic),
         "border": options.border,

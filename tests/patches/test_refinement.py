@@ -1,5 +1,6 @@
 """The nonlocal prior through the public interface, against TV and scikit-image."""
 
+import cv2
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -66,3 +67,31 @@ def test_progress_rises_to_the_end():
     seen = []
     imagery.denoise(add_noise(GRAY[:32, :32]), prior="nonlocal", progress=seen.append)
     assert seen == sorted(seen) and len(seen) > 4 and seen[-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("task", ["denoise", "deblur", "inpaint", "jpeg"])
+def test_the_quick_setting_keeps_most_of_the_gain(task):
+    kernel = np.eye(5)
+    arguments = {
+        "denoise": [add_noise(COLOUR, "gaussian", 0.1)],
+        "deblur": [add_noise(blur(COLOUR, kernel), "gaussian", 0.01), kernel],
+        "inpaint": degrade(COLOUR, missing="random", fraction=0.6),
+        "jpeg": [cv2.imdecode(cv2.imencode(".jpg", np.uint8(255 * COLOUR), [1, 30])[1], 1)],
+    }[task]
+    restore = getattr(imagery, task, imagery.denoise)
+    quick = restore(*arguments, prior="nonlocal", fast=True)
+    convex, thorough = (psnr(COLOUR, restore(*arguments, prior=prior).image) for prior in ("tv", "nonlocal"))
+    assert psnr(COLOUR, quick.image) != thorough and quick.report.parameters["fast"]
+    assert psnr(COLOUR, quick.image) - convex > 0.6 * (thorough - convex) > 0
+
+
+def test_only_the_nonlocal_prior_has_a_quick_setting():
+    with pytest.raises(imagery.ImageryError, match="nonlocal prior"):
+        imagery.denoise(GRAY, fast=True)
+
+
+def test_denoising_has_a_convex_stage_only_if_one_of_its_settings_is_given():
+    noisy = add_noise(GRAY, "gaussian", 0.1)
+    plain, staged = (imagery.denoise(noisy, prior="nonlocal", tol=tol) for tol in (None, 1e-3))
+    assert plain.report.iterations == 0 < staged.report.iterations
+    assert psnr(GRAY, plain.image) == pytest.approx(psnr(GRAY, staged.image), abs=0.15)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from imagery._runtime import Array, Progress
+from imagery.errors import ImageryError
 from imagery.problems.base import ImageModel
 from imagery.problems.observation import EXACT, Window
 from imagery.restoration import weights
@@ -28,6 +29,10 @@ class Prior(ABC):
     @abstractmethod
     def model(self, task: Task, weight: float) -> ImageModel:
         """The convex model."""
+
+    def hastened(self) -> "Prior":
+        """This prior at its quick setting."""
+        raise ImageryError("fast is a setting of the nonlocal prior; choose that prior, or leave fast out")
 
     def weight(self, task: Task) -> float:
         """The weight for a squared fidelity. By default it is that of total variation."""

@@ -7,7 +7,6 @@ factorisation and no SVD. Each pixel then gets the weighted mean of what all the
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -30,9 +29,9 @@ def shrink_groups(noisy: Array, pilot: Array, groups: Groups, variance: Array | 
     centres = np.broadcast_to(np.float32(variance), (height, width)).ravel()[side // 2 * (width + 1) :]
     planes, size = (flatten(noisy), flatten(pilot), np.array(centres)), padded(channels * side**2)
 
-    def propose(*place: Any) -> None:
-        stacks = _stacks(2, groups.corners.shape[1], size)
-        _noise_in_groups(*place, *planes, *stacks, *aligned_zeros((4, size, size), np.float32))
+    def propose(sums: Array, first: int, corners: Array) -> None:
+        work = _stacks(groups.corners.shape[1], size) + list(aligned_zeros((4, size, size), np.float32))
+        _noise_in_groups(sums, first, corners, groups.side, width, *planes, *work)
 
     return noisy - _aggregate(propose, noisy.shape, groups)
 
@@ -43,22 +42,22 @@ def rank_excess(planes: Array, groups: Groups, level: float) -> Array:
     Strong components are barely touched. The result is zero where no group reaches.
     """
     shift = groups.corners.shape[1] * level**2 * groups.side**2 * len(planes) / 64
-    flat, size = flatten(planes), padded(len(planes) * groups.side**2)
+    flat, size, width = flatten(planes), padded(len(planes) * groups.side**2), planes.shape[2]
 
-    def propose(*place: Any) -> None:
-        patches, excess = _stacks(2, groups.corners.shape[1], size)
-        squares = aligned_zeros((4, len(patches), len(patches)), np.float32)
-        _excess_in_groups(*place, flat, shift, patches, excess, patches.T.copy(), *squares)
+    def propose(sums: Array, first: int, corners: Array) -> None:
+        patches, excess = _stacks(groups.corners.shape[1], size)
+        work = [patches.T.copy(), *aligned_zeros((4, len(patches), len(patches)), np.float32)]
+        _excess_in_groups(sums, first, corners, groups.side, width, flat, shift, patches, excess, *work)
 
     return _aggregate(propose, planes.shape, groups)
 
 
-def _stacks(number: int, count: int, size: int) -> list[Array]:
-    """Zeros for ``count`` patches each, with room behind them for a vector that runs over."""
-    return [stack[:-1] for stack in aligned_zeros((number, padded(count) + 1, size), np.float32)]
+def _stacks(count: int, size: int) -> list[Array]:
+    """Two stacks of ``count`` patches, with room behind them for a vector that runs over."""
+    return [stack[:-1] for stack in aligned_zeros((2, padded(count) + 1, size), np.float32)]
 
 
-def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups) -> Array:
+def _aggregate(propose: Callable[[Array, int, Array], None], shape: Shape, groups: Groups) -> Array:
     """Average the patches that ``propose`` adds up, with the weights that it adds at their corners."""
     channels, height, width = shape
     parts = np.array_split(groups.corners, min(_PARTS, 2 + len(groups.corners) // 64 * 2))
@@ -69,7 +68,7 @@ def _aggregate(propose: Callable[..., None], shape: Shape, groups: Groups) -> Ar
         for corners in filter(len, parts[start:stop]):
             first = int(corners.min())
             sums = np.zeros((channels + 1, corners.max() - first + reach), np.float32)
-            propose(sums, first, corners, groups.side, width)
+            propose(sums, first, corners)
             results.append((first, sums))
         return results
 

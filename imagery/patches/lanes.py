@@ -168,4 +168,4 @@ spread_entry: Callable[..., Any] = _spread_entry  # spread_entry(matrix, row, co
 # left[:, start:stop] @ right[start:stop] whose corner is (row, column)
 multiply_tile: Callable[..., None] = _multiply_tile
 # as_written(): keep LLVM from unrolling the calling kernel's loops, which only slows compiling
-as_written: Callable[[], None] = _as_written
+as_written: Callable[..., None] = _as_written

@@ -36,7 +36,8 @@ class Deblurring(OnCanvas):
 
     def hasten(self) -> None:
         if isinstance(self.canvas.blur, Blur) and isinstance(self.fastest, PPA) and self.quadratic:
-            self._softening, self.tol = _HASTY_PENALTY, _HASTY_TOL
+            stiffened = self.canvas.observation.fidelity.stiffening != 1  # as clipped lights need it
+            self._softening, self.tol = 1.0 if stiffened else _HASTY_PENALTY, _HASTY_TOL
             self.first_check, self.check_every = 20, 5
 
     def terms(self) -> list[Term]:

@@ -38,11 +38,10 @@ def framed(kernel: Array, margin: int, radius: int) -> Array:
 
 
 def zoomed(kernel: Array, factor: float) -> Array:
-    """``factor`` times as large, with the centroid exactly in the middle."""
+    """Enlarged ``factor`` times, with the centroid exactly in the middle."""
     radii = np.ceil(np.array(kernel.shape) // 2 * factor).astype(int)
     offset = np.array(ndimage.center_of_mass(kernel)) - radii / factor
-    source = ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")
-    moved = ndimage.affine_transform(source, [1 / factor] * 2, offset, 2 * radii + 1, order=1)
+    moved = ndimage.affine_transform(kernel, [1 / factor] * 2, offset, 2 * radii + 1, order=1)
     return moved / moved.sum() if moved.any() else np.ones((1, 1), kernel.dtype)
 
 

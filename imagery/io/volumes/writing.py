@@ -97,12 +97,12 @@ def _write_array(path: Path, stack: Hyperstack, plane: Callable[[int, int], Arra
 def _write_cube(path: Path, pages: Sequence[Picture]) -> None:
     """A FITS file whose header goes first, and so cannot tell of values that come later."""
     from imagery.io.images.codecs.fits_units import Coding
-    from imagery.io.images.codecs.fits_writing import _new_units, _state
+    from imagery.io.images.codecs.fits_writing import new_units, state_coding
 
     first = pages[0]
     coding = Coding.for_values(first.pixels.dtype, first.metadata.nodata)
     with CheckedWriter(path) as file:
-        for unit in list[Any](first.metadata.fits or _new_units(pages)):
+        for unit in list[Any](first.metadata.fits or new_units(pages)):
             if isinstance(unit, bytes):
                 file.write(unit)
                 continue
@@ -116,7 +116,7 @@ def _write_cube(path: Path, pages: Sequence[Picture]) -> None:
                 )
             for key in stale:
                 del header[key]
-            _state(header, coding)
+            state_coding(header, coding)
             file.write(header.tostring().encode("ascii", "replace"))
             for page in pages:
                 stored: Any = coding.encoded(np.moveaxis(np.atleast_3d(page.pixels), 2, 0).copy())

@@ -28,7 +28,7 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
     if planes != [page.pixels.shape for page in pages]:
         if units:
             _warn("the FITS header is not carried over, since it describes other planes")
-        units = _new_units(pages)
+        units = new_units(pages)
     if names := next(unit.companions for unit in units if isinstance(unit, ImageUnit)):
         _warn(f"the extensions {', '.join(dict.fromkeys(names))} are copied, and tell of the image as it was")
     with CheckedWriter(path) as file:
@@ -42,7 +42,7 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
             file.write(_image(unit.header.copy(), values, group[0].metadata.nodata))
 
 
-def _new_units(pages: Sequence[Picture]) -> list[ImageUnit]:
+def new_units(pages: Sequence[Picture]) -> list[ImageUnit]:
     """One cube if the pages are alike, or else an image for each. Channels become planes."""
     shapes = [(*page.pixels.shape[2:], *page.pixels.shape[:2]) for page in pages]
     if len(pages) > 1 and len({(page.pixels.shape, page.pixels.dtype) for page in pages}) == 1:
@@ -66,7 +66,7 @@ def _image(header: Any, values: Array, nodata: float | None) -> bytes:
             )
         coding = Coding.for_values(values.dtype, nodata)
         stored = coding.encoded(values)
-        _state(header, coding)
+        state_coding(header, coding)
     assert stored is not None
     for key, extreme in (("DATAMIN", np.min), ("DATAMAX", np.max)):
         if key in header and (measured := np.isfinite(values) & (values != nodata)).any():
@@ -81,7 +81,7 @@ def _image(header: Any, values: Array, nodata: float | None) -> bytes:
     return bytes(header.tostring().encode("ascii", "replace") + data)
 
 
-def _state(header: Any, coding: Coding) -> None:
+def state_coding(header: Any, coding: Coding) -> None:
     header["BITPIX"] = coding.stored.itemsize * (-8 if coding.stored.kind == "f" else 8)
     for key, value in (
         ("BSCALE", 1 if coding.zero else None),

@@ -52,6 +52,7 @@ _CLIPS = [f"{colour}-{dtype}" for colour in ("colour", "gray") for dtype in ("ui
 GROUPS: list[list[Rehearsal]] = [
     [
         *_each("denoise noisy-{} --prior nonlocal", *_PICTURES[:4]),
+        *_each("denoise noisy-{} --prior nonlocal --fast", *_PICTURES[::4]),
         *_each("inpaint noisy-{} --mask mask.png", *_PICTURES[::4]),
         "deblur shaken-gray.png --blur long.npy --prior nonlocal",
         _editor,

@@ -6,7 +6,6 @@ interpolation, and their truth is moved alike.
 
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import cv2
@@ -93,6 +92,14 @@ def passers_by(scene: np.ndarray, count: int) -> np.ndarray:
     return frames
 
 
+def steadied(frames: np.ndarray) -> np.ndarray:
+    """Shaken frames brought back by their true warps: unshaken, but resampled as often as aligned ones."""
+    warps, size = shaking(tuple(side + 2 * RIM for side in frames.shape[1:3]), len(frames))
+    backs = (np.column_stack([warp[:, :2], warp @ (RIM, RIM, 1)]) for warp in warps)
+    options = {"flags": cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, "borderMode": cv2.BORDER_REFLECT}
+    return np.array([cv2.warpAffine(f, back, size, **options) for f, back in zip(frames, backs, strict=True)])
+
+
 def stills(data: Path) -> None:
     hall = harness.frames(data / "video" / "hall.mp4").astype(np.float32) / 255
     kinds = {"hall": [(hall, harness.load(data / "video" / "hall-background.png").astype(np.float32), 0)]}
@@ -103,11 +110,12 @@ def stills(data: Path) -> None:
     for kind, videos in kinds.items():
         scores = []
         for frames, scene, level in videos:
-            for way in partial(shaking, still=True), shaking:
-                filmed = moved(frames, way)
-                filmed += level * np.random.default_rng(2).standard_normal(filmed.shape, np.float32)
-                scores.append(fitted_psnr(imagery.stream_background(filmed).still, scene))
-        unshaken, shaken = np.reshape(scores, (-1, 2)).T
+            filmed = moved(frames, shaking)
+            filmed += level * np.random.default_rng(2).standard_normal(filmed.shape, np.float32)
+            scores.append(
+                [fitted_psnr(imagery.stream_background(f).still, scene) for f in (steadied(filmed), filmed)]
+            )
+        unshaken, shaken = np.transpose(scores)
         rows.append((kind, unshaken.mean(), shaken.mean(), (shaken - unshaken).min()))
     harness.table("The still, in dB", ["frames", "unshaken", "shaken", "worst difference"], rows)
 

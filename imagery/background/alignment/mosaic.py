@@ -1,13 +1,15 @@
 """The mean of placed frames, which shows the scene alone: what passes averages out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from imagery._runtime import Array, run_bands
 from imagery.background.alignment.landmarks import GRAY, LANDMARKS, Landmarks, Match
-from imagery.background.alignment.warps import centred, covered, warped_sharply
+from imagery.background.alignment.warps import centred, covered, travel, warped_sharply
+from imagery.background.frames import BURST_FRAMES
 
+_FAR = 0.2  # of a frame's side
 _FITS_WELL = 0.7  # of the usual share of agreeing landmarks
 
 
@@ -18,7 +20,8 @@ class Mosaic:
     """
 
     def __init__(self, reliefs: Array, warps: dict[int, Array], landmarks: int = LANDMARKS) -> None:
-        self._reliefs, shape = reliefs, reliefs.shape[1:]
+        self._reliefs = reliefs
+        self._shape = shape = reliefs.shape[1:]
         self.warps, canvas = centred(warps, shape)
         total, squares, count = np.zeros((3, *canvas), np.float32)
         for time, warp in self.warps.items():
@@ -37,19 +40,36 @@ class Mosaic:
         return self._matches(times, self.warps, levels)
 
     def best_matches(self) -> dict[int, Match]:
-        """Match all frames. One that fits badly also tries the place of the nearest that fits well."""
+        """Match all frames.
+
+        One that fits badly may have slipped along a road or a fence. So it starts again from the nearest
+        frame that fits well, and keeps a place far from there only in a burst, which may point anywhere.
+        """
         times = range(len(self._reliefs))
         found = self.matches(times)
         usual = np.quantile([match.share for match in found.values()] or 0, 0.75)
-        if good := {time: match.warp for time, match in found.items() if match.share > _FITS_WELL * usual}:
-            for time, match in self._matches([time for time in times if time not in good], good).items():
-                found[time] = max(match, found.get(time, match), key=lambda match: match.share)
-        return dict(sorted(found.items()))
+        good = {time: match for time, match in found.items() if match.share > _FITS_WELL * usual}
+        if not good:
+            return found
+        places = {time: match.warp for time, match in good.items()}
+        retried = self._matches([time for time in times if time not in good], places)
+        for time in found.keys() - good.keys():
+            near = places[_nearest(places, time)]
+            slipped = travel(np.linalg.solve(near, found[time].warp), self._shape) > _FAR * min(self._shape)
+            if not slipped or len(times) <= BURST_FRAMES:
+                retried[time] = max(
+                    found[time], retried.get(time, found[time]), key=lambda match: match.share
+                )
+        return dict(sorted((good | retried).items()))
 
     def _matches(self, times: Sequence[int], places: dict[int, Array], levels: int = 2) -> dict[int, Match]:
         def match(start: int, stop: int) -> list[Match | None]:
-            guesses = ((t, min(places, key=lambda placed: abs(placed - t))) for t in times[start:stop])
-            return [self.marks.follow(self._reliefs[t], places[near], levels) for t, near in guesses]
+            guesses = ((time, places[_nearest(places, time)]) for time in times[start:stop])
+            return [self.marks.follow(self._reliefs[time], guess, levels) for time, guess in guesses]
 
         found = (match for band in run_bands(match, len(times)) for match in band)
         return {time: match for time, match in zip(times, found, strict=True) if match}
+
+
+def _nearest(times: Iterable[int], time: int) -> int:
+    return min(times, key=lambda other: abs(other - time))

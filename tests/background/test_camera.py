@@ -117,6 +117,13 @@ def test_each_shot_gets_its_own_background_and_the_longest_the_still(shake):
     assert f_measure(result.mask, truth) > 0.95
 
 
+def test_a_frame_that_cannot_be_placed_is_still_judged_by_its_own_pixels():
+    views = shaken(127)
+    views[51] = np.full_like(views[51], 0.5)
+    frames, truth = film(views)
+    assert extract_background(frames).mask[51][truth[51]].all()
+
+
 def test_parallax_gets_a_warning():
     views = [
         np.vstack([view(world(460), 0.3 * time)[:36], view(world(460), 2.0 * time)[36:]])

@@ -55,9 +55,8 @@ class Follower:
         if tracker and (not tracker.at_rest or self._meter.edges_kept < _KNOCKED):
             same_grid = tracker.cell == scene.cell
             tracker.track(index, self._own if same_grid else scene.levels.cells(shot, tracker.cell))
-            if tracker.view is not self._view:
-                self._view = tracker.view
-                self._read_light()
+            self._view = tracker.view
+            self._read_light()
         elif tracker:
             tracker.lost = 0
 

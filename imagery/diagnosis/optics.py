@@ -21,6 +21,7 @@ _MISFIT = 0.38  # of a kernel's misfit, what counts as noise: more rings less, a
 _MISFIT_FOUND = 0.6  # likewise for an estimate, which errs in its phases too
 _HIDDEN = 0.85  # likewise, of the noise in its valleys
 _LINEAR = 0.1  # how much emptier the valleys must be in light: lower finds it under milder blurs, and falsely
+_LESS_SPILL = 0.4  # likewise for ε; a false finding costs far more than a missed one
 
 
 def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules: Overrules) -> Diagnosis:
@@ -56,10 +57,14 @@ def examine_blur(planes: Array, known: Array | None, found: Diagnosis, overrules
     if overrules.linear is None and found.zero <= 0:
         # In the wrong values, each edge spills into the frequencies that the blur has emptied.
         light = Spectrum(_in_light(tiles, trust, found), trust)
-        valleys = best.fit.valleys, light.fit(best.kernel).valleys
+        fit = light.fit(best.kernel)
+        powers = [
+            (each @ best.spectrum.power, each @ light.power) for each in (best.fit.valleys, fit.valleys)
+        ]
+        # Decoding also rescales bright edges against the noise, so the model has to see less spill as well.
         if (
-            np.mean([np.log((each @ best.spectrum.power) / (each @ light.power)) for each in valleys])
-            > _LINEAR
+            np.mean([np.log(codes / lit) for codes, lit in powers]) > _LINEAR
+            and fit.filling < _LESS_SPILL * best.fit.filling
         ):
             best, linear = explained(True), True
     # A kernel without deep valleys, or a small picture, says little of a misfit beyond chance.

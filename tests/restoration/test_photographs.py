@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 
 import imagery
@@ -164,6 +164,13 @@ def test_the_other_priors_deblur_a_clipped_jpeg_in_linear_light(prior):
     damage = {"exposure": 1.4, "linear": True, "noise": "gaussian", "level": 0.004, "jpeg_quality": 85}
     truth, picture = damaged(COLOUR[:128, :128], kernel=SHAKE, **damage)
     assert gain(truth, picture, imagery.deblur(picture, SHAKE, prior=prior)) > 3
+
+
+def test_bright_edges_that_were_blurred_in_codes_are_not_taken_for_linear_light():
+    scene, kernel = 0.08 + 0.85 * data.horse()[151:301, 159:309], read_kernel("shake:17,0")
+    blurred = signal.fftconvolve(scene, kernel, "valid")
+    blurred += 0.01 * np.random.default_rng(0).standard_normal(blurred.shape)
+    assert "linear" not in imagery.deblur(blurred, kernel, max_iter=1).report.diagnosis
 
 
 def test_stars_get_no_dark_rings(rng):

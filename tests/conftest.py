@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import numpy as np
@@ -28,7 +29,9 @@ def imagery(capfd):
 
     def call(line):
         status = run(shlex.split(line))
-        return Result(status, *capfd.readouterr())
+        out, err = capfd.readouterr()
+        # Whether a kernel is still to be compiled depends on the tests that ran before.
+        return Result(status, out, re.sub("^compiling .*\n", "", err, flags=re.MULTILINE))
 
     return call
 

@@ -1,6 +1,7 @@
 """Cameras that move, against a planted scene and planted paths."""
 
 import tracemalloc
+import warnings
 from functools import cache
 
 import cv2
@@ -79,9 +80,9 @@ def test_a_pan_gives_a_panorama_without_drift(step):
     assert f_measure(result.mask, truth) > 0.93
 
 
-@pytest.mark.filterwarnings("ignore:.*hardly ever clear")
 @pytest.mark.parametrize("once", [False, True], ids=["array", "generator"])
 def test_a_pan_without_end_is_followed_in_bounded_memory(monkeypatch, once):
+    warnings.filterwarnings("ignore", ".*hardly ever clear")  # the sample is a small one
     monkeypatch.setattr("imagery.background.frames.SAMPLE_FRAMES", 24)
     monkeypatch.setattr("imagery.background.frames._OPENING_FRAMES", 70)
     frames, truth = film([view(world(1600), 10.0 * time) for time in range(140)])

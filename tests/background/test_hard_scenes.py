@@ -1,5 +1,7 @@
 """Crowds, particles, levels and light, against planted scenes."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -14,9 +16,9 @@ def noisy(frames, level=0.005):
     return frames + level * np.random.default_rng(1).standard_normal(frames.shape, np.float32)
 
 
-@pytest.mark.filterwarnings("ignore:.*hardly ever clear")
 @pytest.mark.parametrize("leaves", [6, 10])
 def test_cover_is_not_learnt_as_noise(leaves):
+    warnings.filterwarnings("ignore", ".*hardly ever clear")
     generator, plate, (down, across) = np.random.default_rng(0), scenery(72, 96), np.mgrid[:72, :96]
     frames, truth = np.stack([plate] * 48), np.zeros((48, 72, 96), bool)
     for frame, mask in zip(frames, truth, strict=True):

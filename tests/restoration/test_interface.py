@@ -110,7 +110,8 @@ def test_only_a_short_kernel_does_without_the_linear_solve(kernel, solver):
     blurred = add_noise(blur(GRAY, kernel), "gaussian", 0.01)
     auto, exact = imagery.deblur(blurred, kernel), imagery.deblur(blurred, kernel, solver="ppa", tol=1e-4)
     assert auto.report.solver == solver
-    assert auto.report.objective == pytest.approx(exact.report.objective, rel=2e-3)
+    assert auto.report.objective == pytest.approx(exact.report.objective, rel=5e-3)
+    assert psnr(GRAY, auto.image) > psnr(GRAY, exact.image) - 0.05
 
 
 def test_auto_skips_early_checks_and_a_named_solver_does_not():

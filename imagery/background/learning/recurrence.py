@@ -4,10 +4,12 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
+from imagery.background.cells.grid import blur, brightness, each
 
 ALIKE = 0.008  # higher tolerates flicker, and matches like objects
 _ENOUGH = 8  # recurrences; more favour what stays longest
 _SOON = 0.1  # of the sample; frames that are closer count for less
+_DETAIL_CREDIT = 0.8  # higher sees through more plain cover, and keeps patterned things that rest
 _OPENING_CREDIT = 0.4  # higher trusts the opening frames more, and what stood in them
 
 
@@ -24,6 +26,10 @@ def credit_views(views: Array, noise: float) -> Array:
     # What moves slowly looks the same in the next frame as well, which proves little.
     counts = _recurrences(apart, np.minimum(gaps / (_SOON * len(views)), 1), alike, noise)
     credits = np.log(counts / (1 + counts / _ENOUGH) + 0.02) / 2
+    # Plain things look alike by chance, so a view that recurs with its detail counts for more.
+    detail = each(lambda view: blur(brightness(np.square(view - blur(view, 1.0))), 1.0), views)
+    detail = np.maximum(np.nan_to_num(detail) - noise / 2, 0)
+    credits += _DETAIL_CREDIT * detail / (detail + alike) * np.clip(counts - 1, 0, 1)
     if len(views) > 16:
         opening = (gaps > 0) & (times < max(len(views) // 16, 3))
         credits += _OPENING_CREDIT * _recurrences(

@@ -59,12 +59,12 @@ def without_ghosts(plate: Array, stirring: Stirring, frames: Array) -> Array:
     ghosts = grow(stirring.spots, 2)
     bare = fill_holes(np.where(ghosts, np.nan, plate))
     distances = each(lambda frame: blur(np.square(frame - bare).mean(axis=0), 1.0)[ghosts], frames)
-    contrast, shown = np.zeros((2, *ghosts.shape), np.float32)
-    contrast[ghosts] = np.square(plate - bare).mean(axis=0)[ghosts]
-    shown[ghosts] = (
-        distances.min(axis=0) < np.minimum(1.5 * stirring.variance, blur(contrast, 1.0) / 4)[ghosts]
-    )
-    return np.where(regions_with(ghosts, contrast * (shown - _SHOWN), 0), bare, plate)
+    nearest = np.zeros(ghosts.shape, np.float32)
+    nearest[ghosts] = distances.min(axis=0)
+    contrast = np.square(plate - bare).mean(axis=0)
+    shown = nearest < np.minimum(1.5 * stirring.variance, blur(contrast, 1.0) / 4)
+    dust = nearest > np.maximum(0.8 * blur(contrast, 1.0), 9 * stirring.variance)  # it never gives way
+    return np.where(regions_with(ghosts, contrast * (shown - _SHOWN), 0) & ~dust, bare, plate)
 
 
 def lasting(specks: Array) -> Array:

@@ -20,6 +20,7 @@ from imagery.background.learning.unrest import find_stirring, lasting, without_g
 _MARGIN = 3  # cells around a change that may hold its blur and its shade
 _MOST_KEENNESS = 3.0  # higher keeps fainter objects out of the plate, and leaves it fewer cells
 _LEAST_COLOURFULNESS = 0.003  # in a grayer scene, shadows cannot be told from dark objects
+_FEW_PARTICLES = 0.01  # of the cells; so few hardly raise the noise, and are not looked for again
 _RESTLESS_VIEWS = 0.3  # water needs this share of the frames to average to its colour
 
 
@@ -53,14 +54,16 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
     rough = np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
     covariance = rough + play
     say = weigh_views(frames, seen, picture, plate, sigma, moves)
+    particles = stirring.bare
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for stride in (2 if len(frames) > 16 else 1, 1):
         some = frames[::stride]
         segmenter = Segmenter(noise.precision(covariance, keenness), smoothing, restless)
         changed = each(partial(segmenter.changes, background=plate), some)
         clear = ~each(lambda mask: grow(mask, _MARGIN), changed) & seen[::stride]
-        if stirring.bare.any():
-            clear &= ~lasting(each(partial(segmenter.specks, background=plate), some) & stirring.bare)
+        if particles.mean() > _FEW_PARTICLES:  # at first, wherever there may be some
+            particles = lasting(each(partial(segmenter.specks, background=plate), some) & stirring.bare)
+            clear &= ~particles
         plate = _mean(some, clear, say[::stride], plate)
         residuals = (blur(frame - plate, smoothing) for frame in some)
         covariance = noise.measure_covariance(residuals, clear, rough, restless) + play
@@ -74,7 +77,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         return say[time] * (inside + noise.closeness(frames[time] - plate, precision))
 
     views, witnesses = seen.sum(axis=0), (seen & ~changed).sum(axis=0)
-    hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * views, 1)
+    hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * stirring.bare * views, 1)
     if len(frames) <= BURST_FRAMES:
         hidden |= find_remnants(frames, plate, changed & seen, witnesses, clear)
     segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)

@@ -14,7 +14,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.background.alignment.fitting import fit_warp, rough_warp
 from imagery.background.alignment.warps import moved, shift, warped, within
-from imagery.background.cells.grid import blur, brightness, fill_holes
+from imagery.background.cells.grid import blur, brightness, coarser, fill_holes
 
 LANDMARKS = 170  # to a frame; more place it more exactly, in more time
 _WINDOW = 13  # cells around a corner; wider matches fainter ground, and is spoilt by more objects
@@ -34,6 +34,11 @@ def relief(planes: Array) -> Array:
     """The brightness of (C, h, w) cells as bytes, with the same contrast everywhere and in any light."""
     gray = fill_holes(brightness(planes)[None])[0]
     return _evened(blur(gray, 0.7) - cv2.blur(gray, (17, 17)), _FLAT)
+
+
+def halved(picture: Array) -> Array:
+    """The relief of a relief's coarser half."""
+    return relief(coarser(picture[None] / np.float32(255), 2))
 
 
 def _evened(detail: Array, faint: float) -> Array:
@@ -64,6 +69,7 @@ class Landmarks:
     """
 
     def __init__(self, picture: Array, count: int, area: int, trusted: Array | None = None) -> None:
+        self._count, self._area = count, area
         self.known = ~np.isnan(picture)
         picture = np.where(self.known, picture, GRAY).astype(np.float32)
         across, down = (cv2.Sobel(picture, cv2.CV_32F, x, 1 - x, scale=1 / 8) for x in (1, 0))
@@ -79,6 +85,10 @@ class Landmarks:
         self._slopes = np.stack([xx[at], xy[at], xy[at], yy[at]], axis=1).reshape(-1, 2, 2)
         self._picture = _evened(picture - GRAY, _FADED)
         self._contrasts = cv2.blur(np.abs(self._picture - np.float32(GRAY)), (_WINDOW, _WINDOW))[at]
+
+    def halved(self) -> "Landmarks":
+        """The landmarks of the `halved` picture."""
+        return Landmarks(halved(self._picture), self._count // 2, self._area // 4)
 
     def find(self, frame: Array, guess: Array) -> Match | None:
         """Match a frame's relief from a ``guess``, and failing that from any place and angle."""
@@ -108,8 +118,8 @@ class Landmarks:
         found, tracked, errors = cv2.calcOpticalFlowPyrLK(
             ours, theirs, corners - corner, None, winSize=(_WINDOW, _WINDOW), maxLevel=levels, criteria=_STOP
         )
-        mismatch = errors[:, 0] / (self._contrasts[in_view] + 1e-3)
-        alike = (tracked[:, 0] > 0) & (mismatch < _MOST_MISMATCH)
+        mismatch = np.where(tracked, errors, np.inf)[:, 0] / (self._contrasts[in_view] + 1e-3)
+        alike = mismatch < _MOST_MISMATCH
         if (matched := np.count_nonzero(alike)) < max(_FEWEST, _LEAST_SHARE * count):
             return None
         sources, targets = (found + corner)[alike], corners[alike]

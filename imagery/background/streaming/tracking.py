@@ -1,11 +1,12 @@
 """Place each frame on the canvas. It is matched to the scene itself, so errors do not add up."""
 
 from bisect import bisect_left
+from functools import cached_property
 
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.alignment.landmarks import relief
+from imagery.background.alignment.landmarks import Landmarks, Match, halved, relief
 from imagery.background.alignment.placing import AT_REST, LEAST_EXTENT
 from imagery.background.alignment.staging import Camera
 from imagery.background.alignment.view import Canvas, View
@@ -40,6 +41,8 @@ class Tracker:
                 ]
             if self.lost % _SEARCH_EVERY == 0:
                 match = self._marks.improve(frame, match or self._marks.follow(frame, guess))
+            if not match and self._known:
+                match = self._smeared(frame, guess)
             # A still camera is believed to have moved only if the whole view has.
             warp = match.warp if match and (self._known or match.extent > LEAST_EXTENT) else None
         self.lost = self.lost + 1 if warp is None else 0
@@ -47,6 +50,15 @@ class Tracker:
             at_rest = not self._known and travel(warp, cells.shape[1:]) < 2 * AT_REST
             self._warp = IDENTITY if at_rest else warp
             self.view = View(self.view.canvas, in_units(self._warp, 1 / self.cell))
+
+    def _smeared(self, frame: Array, guess: Array) -> Match | None:
+        """A jolt blurs the frame beyond recognition, but not its coarser picture."""
+        match = self._coarse.follow(halved(frame), in_units(guess, 2))
+        return match and match._replace(warp=in_units(match.warp, 1 / 2))
+
+    @cached_property
+    def _coarse(self) -> Landmarks:
+        return self._marks.halved()
 
     def off_canvas(self) -> float:
         """The share of the latest frame that the sample did not see."""

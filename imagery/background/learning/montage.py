@@ -24,6 +24,7 @@ from imagery.background.learning.recurrence import ALIKE, credit_views
 
 _PLACES = 12_000  # more keep smaller objects apart, in more time
 _DIFFERENT = 0.05  # lower gives fainter objects an outline, and noise
+_RIPPLES, _MOST_RIPPLES = 12, 0.2  # `_DIFFERENT` rises to so many times the calmest differences, up to this
 _OUTLINE_CREDIT = 5.0  # higher removes what rests for longer, on a less certain outline
 _SEAM_COST, _PLAIN_SEAM = (
     2.5,
@@ -89,6 +90,9 @@ def _fuse(views: Array, credits: Array, different: float) -> tuple[Array, Array]
 
 def _better(view: Array, montage: Array, gain: Array, different: float) -> Array:
     difference = np.sqrt(np.square(view - montage).mean(axis=0))
+    # Water differs all over, which must not hide the outline of what floats on it.
+    ripples = np.quantile(difference[::2, ::2], 0.15)
+    different = max(different, min(_RIPPLES * float(ripples), _MOST_RIPPLES))
     changed = cv2.medianBlur((difference > different).view(np.uint8), 3).view(bool)
     # Where most of the picture differs, it is open which side of an outline is the object.
     credit = _OUTLINE_CREDIT * max(1 - float(changed.mean()) / _MOST_CHANGED, 0)

@@ -17,7 +17,7 @@ from imagery._runtime import Array, Progress
 from imagery.batch.compiler import cache_folder
 from imagery.batch.local import limit_threads
 from imagery.errors import ImageryError
-from imagery_apps.compiling import props
+from imagery_apps import props
 from imagery_apps.editor.warming import warm_up
 
 Rehearsal = str | Callable[[], None]

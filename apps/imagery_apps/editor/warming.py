@@ -10,7 +10,7 @@ import imagery
 from imagery._runtime import Array, Progress
 from imagery.batch.compiler import prepare
 from imagery.io.images.picture import Picture
-from imagery_apps.compiling import props
+from imagery_apps import props
 from imagery_apps.editor.steps import Step
 
 

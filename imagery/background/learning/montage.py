@@ -26,10 +26,8 @@ _PLACES = 12_000  # more keep smaller objects apart, in more time
 _DIFFERENT = 0.05  # lower gives fainter objects an outline, and noise
 _RIPPLES, _MOST_RIPPLES = 12, 0.2  # `_DIFFERENT` rises to so many times the calmest differences, up to this
 _OUTLINE_CREDIT = 5.0  # higher removes what rests for longer, on a less certain outline
-_SEAM_COST, _PLAIN_SEAM = (
-    2.5,
-    0.15,
-)  # the most that a step of a seam costs, and the difference at which it does
+_SEAM_COST = 2.5  # the most that a step of a seam costs
+_PLAIN_SEAM = 0.15  # the difference at which it costs that much
 _MOST_CHANGED = 0.6  # of the picture; higher removes larger objects that rest, and trusts flat cover
 _ROUNDS, _STEPS = 2, 60  # through the frames, and of each move; more undo larger mistakes
 _NEAREST = 0.04  # share of the views that has to be clear, or objects are taken for unrest

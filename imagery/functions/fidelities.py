@@ -36,9 +36,9 @@ def pull_toward(entries: Entries, point: Array, gain: float, out: Array) -> None
     run_bands(_pull, flat.size, flat, *entries.like(point), fraction, out.reshape(-1), work=flat.size)
 
 
-def misfit(entries: Entries, x: Array) -> Array:
+def misfit(entries: Entries, x: Array, out: Array | None = None) -> Array:
     """Return ``x − data`` on the chosen entries and zero elsewhere."""
-    pulled = np.empty_like(x)
+    pulled = np.empty_like(x) if out is None else out
     pull_toward(entries, x, 1.0, pulled)
     return np.subtract(x, pulled, out=pulled)
 
@@ -82,8 +82,7 @@ class SquaredDistance(Smooth):
         pull_toward(self.entries, point, step * self.weight / (1 + step * self.weight), out)
 
     def gradient_into(self, x: Array, out: Array) -> None:
-        pull_toward(self.entries, x, 1.0, out)
-        np.subtract(x, out, out=out)
+        misfit(self.entries, x, out)
         out *= self.weight
 
     def bend(self, x: Array) -> Array:

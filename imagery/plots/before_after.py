@@ -35,7 +35,7 @@ def before_after(title: str, panels: Mapping[str, Array], report: Report | None)
 
 def _draw_objective(axes: Axes, report: Report) -> None:
     ending = "converged" if report.converged else "stopped unconverged"
-    stage = " (convex stage)" if report.parameters.get("prior") == "nonlocal" else ""
+    stage = " (convex stage)" if report.parameters.get("refined") else ""
     _draw(axes, report.history, [record.objective for record in report.history], "objective")
     axes.set_title(
         f"{report.solver}{stage}: {ending} after {report.iterations} iterations", fontsize="medium"

@@ -26,7 +26,7 @@ class Sight:
     """
 
     def __init__(self, windows: Array, known: Array, reach: int, bold: bool, paper: float | None) -> None:
-        self.paper = paper
+        self.paper, self.energy = paper, np.inf
         self.shape = shape = tuple(fast_size(size + reach + 4) for size in windows.shape[1:])
         self.data = _wrapped(windows, shape)
         self.known = np.pad(known, [(0, more) for more in np.subtract(self.data.shape, known.shape)])
@@ -38,7 +38,10 @@ class Sight:
         self.telling = inside if bold else inside & _broad(self.data, self.known)
 
     def edges(self, kernel: Array, price: float) -> Array:
-        """The step in ``x``, by half-quadratic splitting with λ = ``price``. Return ``∇x`` (2, N, H, W)."""
+        """The step in ``x``, by half-quadratic splitting with λ = ``price``. Return ``∇x`` (2, N, H, W).
+
+        ``energy`` is then the objective, as a mean over the known pixels.
+        """
         blur = _transfer(kernel, self.shape)
         seen, passed = blur.conj() * self.spectrum, blur.real**2 + blur.imag**2
         edges, sources = np.empty((2, *self.data.shape), np.float32), np.empty_like(self.data)

@@ -6,6 +6,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.diagnosis.blind.descent import Pyramid
 from imagery.diagnosis.blind.support import framed, pruned, spreads
+from imagery.diagnosis.filters import Pieces
 
 _WIDTH = 13  # pixels: a wider shape is a lamp or a window, and not a streak
 _BRIGHT = 0.22  # over the surroundings, of the range: lower finds fainter lights, and highlights on things
@@ -37,14 +38,13 @@ def traced(picture: Pyramid, streak: Array) -> Array:
 
 
 def _shapes(raised: Array, level: float, longest: int) -> list[Array]:
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats((raised > level).view(np.uint8))
-    lengths = boxes[:, 2:4].max(axis=1)
-    fitting = np.flatnonzero((lengths >= 9) & (lengths <= longest) & (np.arange(len(boxes)) > 0))
+    pieces = Pieces(raised > level)
+    lengths = np.maximum(pieces.width, pieces.height)
+    fitting = np.flatnonzero((lengths >= 9) & (lengths <= longest) & (np.arange(pieces.count) > 0))
     shapes = []
-    for label in fitting[np.argsort(-boxes[fitting, 4])][: 8 * _TRIED]:
-        left, top, width, height, _ = boxes[label]
-        window = np.s_[max(top - 5, 0) : top + height + 5, max(left - 5, 0) : left + width + 5]
-        own = cv2.dilate((labels[window] == label).view(np.uint8), np.ones((5, 5), np.uint8)) > 0
+    for piece in fitting[np.argsort(-pieces.area[fitting])][: 8 * _TRIED]:
+        window = pieces.window(piece, 5)
+        own = cv2.dilate((pieces.labels[window] == piece).view(np.uint8), np.ones((5, 5), np.uint8)) > 0
         shape = raised[window] * own
         if (
             shape.max() > 1.6 * level

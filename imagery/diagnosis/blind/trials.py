@@ -23,17 +23,20 @@ _IN_FOCUS = 0.235  # the steepness of a sharp picture: higher tries more shakes 
 
 def one_kernel(picture: Pyramid, size: int | None, lit: Array) -> Candidate:
     """The best for the whole picture, which is ``lit`` when its clipped lights are left in."""
-    found = best_of(picture, _estimates(picture, size, lit))
+    paper = _paper(picture)
+    found = best_of(picture, _estimates(picture, size, lit, paper))
     settled = found.sharp or (found.sure and (found.defocus or not found.blob))  # haze can hide a disk
-    if (settled and _paper(picture) is None) or in_focus(picture, size):
+    if (settled and paper is None) or in_focus(picture, size):
         return found
     disk = any_disk(picture)
     return disk if disk.gain > _DISK * found.gain and reach(disk.kernel) <= (size or math.inf) else found
 
 
-def _estimates(picture: Pyramid, size: int | None, lit: Array) -> Iterator[tuple[Array, float]]:
+def _estimates(
+    picture: Pyramid, size: int | None, lit: Array, paper: float | None
+) -> Iterator[tuple[Array, float]]:
     """Kernels with their credit, the likeliest first."""
-    sharp, paper = in_focus(picture, size), _paper(picture)
+    sharp = in_focus(picture, size)
     if paper is not None and not sharp:
         yield from ((descend(picture, start._replace(paper=paper), size), 1.0) for start in _FOR_PRINT)
     yield NO_BLUR if sharp else descend(picture, STARTS[0], size), 1.0

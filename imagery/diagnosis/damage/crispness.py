@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.diagnosis.damage.filters import Pieces, bend, median, morphed, widest
+from imagery.diagnosis.filters import Pieces, bend, median, morphed, widest
 
 _OWN, _NOISE, _TEXTURE = 4.0, 4.0, 4.0  # times each, what a mark exceeds: lower finds more, and the scene
 _SOFTEST = 0.016  # no picture's edges are taken for softer than this
@@ -46,11 +46,16 @@ def measure_crispness(gray: Array) -> Crispness:
     )
 
 
-def crisp_marks(gray: Array, crispness: Array) -> Array:
-    """Specks and scratches of a few pixels' width."""
-    mask, above = np.zeros(gray.shape, bool), gray - median(gray, 7)
-    for sign in (1, -1):
-        mark = (sign * above > _LEAST) & (sign * above > 0.4 * widest(sign * above, 5))
+def narrow_marks(gray: Array) -> list[Array]:
+    """The light and the dark specks and scratches of a few pixels' width."""
+    above = gray - median(gray, 7)
+    return [(height > _LEAST) & (height > 0.4 * widest(height, 5)) for height in (above, -above)]
+
+
+def crisp_marks(marks: list[Array], crispness: Array) -> Array:
+    """Those of the `narrow_marks` that are crisp, or lie beside one that is."""
+    mask = np.zeros(crispness.shape, bool)
+    for sign, mark in zip((1, -1), marks, strict=True):
         likely = mark & (sign * crispness > _DOUBTFUL)
         pieces = Pieces(widest(likely, 3))
         mask |= mark & widest(likely & pieces[pieces.mean(mark & (sign * crispness > 1)) > 0], 3)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.diagnosis.damage.filters import Pieces, mean_over, median, morphed, widest
+from imagery.diagnosis.filters import Pieces, mean_over, median, morphed, widest
 
 # A line's height, and that over the detail around: lower joins it to the scene.
 _LEAST, _OVER_USUAL = 0.03, 2.5
@@ -64,10 +64,8 @@ def lines(gray: Array, side: int, crispness: Array, sensitivity: float, toned: b
 
 def _ruled(pieces: Pieces, piece: int) -> bool:
     """Whether it runs straight, or at right angles, as things that people build do and cracks do not."""
-    own = pieces.labels[pieces.top[piece] :, pieces.left[piece] :][
-        : pieces.height[piece], : pieces.width[piece]
-    ]
-    soft = cv2.GaussianBlur(np.pad(own == piece, 6).astype(np.float32), (0, 0), 2)
+    own = pieces.labels[pieces.window(piece)] == piece
+    soft = cv2.GaussianBlur(np.pad(own, 6).astype(np.float32), (0, 0), 2)
     slope = cv2.Sobel(soft, -1, 1, 0) + 1j * cv2.Sobel(soft, -1, 0, 1)
     return bool(
         abs(np.sum(np.abs(slope) ** 2 * np.exp(4j * np.angle(slope)))) > 0.8 * np.sum(np.abs(slope) ** 2)

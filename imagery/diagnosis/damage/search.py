@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array, Progress, part
-from imagery.diagnosis.damage.crispness import crisp_marks, measure_crispness
-from imagery.diagnosis.damage.filters import bend, mean_over, widest
+from imagery.diagnosis.damage.crispness import crisp_marks, measure_crispness, narrow_marks
 from imagery.diagnosis.damage.lines import lines
 from imagery.diagnosis.damage.spared import glints, lettering
+from imagery.diagnosis.filters import bend, mean_over, widest
 
 _COMMON = 6e-4  # the share of crisp marks from which a picture counts as damaged; wholly at ten times that
 _BOLDER, _BOLDER_LINES = 1.6, 1.3  # the sensitivity then: more finds the rest of the damage, and the scene
@@ -19,13 +19,13 @@ _TONED = 0.022  # how far the colours of a monochrome print stray from its tone:
 
 def damage_in(planes: Array, sensitivity: float, progress: Progress | None = None) -> Array:
     gray, tell = planes.mean(axis=0, dtype=np.float32), part(progress, 0, 1)
-    crispness = measure_crispness(gray)
-    damaged = np.log10(
-        np.clip(crisp_marks(gray, sensitivity * crispness.of_pixels).mean() / _COMMON, 1, 10)
-    ).item()
+    crispness, marks = measure_crispness(gray), narrow_marks(gray)
+    mask = crisp_marks(marks, sensitivity * crispness.of_pixels)
+    damaged = np.log10(np.clip(mask.mean() / _COMMON, 1, 10)).item()
     soft, toned = np.interp(crispness.of_edges, _SOFT, (1, 0)).item(), _is_toned(planes)
     damaged, wary = soft * damaged, 1.0 if toned else _WARY ** (1 - soft)
-    mask = crisp_marks(gray, sensitivity * wary * _BOLDER**damaged * crispness.of_pixels)
+    if (adjusted := sensitivity * wary * _BOLDER**damaged) != sensitivity:
+        mask = crisp_marks(marks, adjusted * crispness.of_pixels)
     mask &= ~glints(gray, mask)
     cracks = np.zeros_like(mask)
     for done, side in ((0.25, 5), (0.5, 11)):

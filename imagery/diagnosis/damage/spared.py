@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.diagnosis.damage.filters import Pieces, median, morphed, widest
+from imagery.diagnosis.filters import Pieces, median, morphed, widest
 
 
 def lettering(gray: Array) -> Array:

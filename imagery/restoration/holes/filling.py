@@ -34,22 +34,21 @@ def fill_holes(
     refine = partial(refine_filled, fast=fast)
 
     def fill(piece: Array, holes: Array, progress: Progress | None) -> Array:
-        if not _wide_part(holes).any():
+        if not (wide := _wide_part(holes)).any():
             return refine(convex_fill(piece, holes, None), holes, progress)
         layers = np.concatenate([piece, _grain(piece, holes)])
-        _fill_coarse_to_fine(layers, holes, convex_fill, refine, progress, _SHARP)
-        _carry_structure(layers[: len(piece)], holes)
+        _fill_coarse_to_fine(layers, holes, wide, convex_fill, refine, progress, _SHARP)
+        _carry_structure(layers[: len(piece)], holes, wide)
         return layers[: len(piece)]
 
     return fill_in_place(np.where(missing, 0, planes), missing, fill, progress)
 
 
-def _carry_structure(planes: Array, missing: Array) -> None:
+def _carry_structure(planes: Array, missing: Array, wide: Array) -> None:
     """Patches are too small to keep a pattern in step, or a line straight, across a wide hole."""
     from imagery.restoration.holes.patterns import carry_patterns
     from imagery.restoration.holes.straight import carry_lines
 
-    wide = _wide_part(missing)
     (labels, count), depths = ndimage.label(wide), ndimage.distance_transform_edt(wide)
     for label, depth in enumerate(ndimage.maximum(depths, labels, range(1, count + 1)), 1):
         if depth >= _DEEP:
@@ -78,6 +77,7 @@ def _grain(planes: Array, missing: Array) -> Array:
 def _fill_coarse_to_fine(
     layers: Array,
     missing: Array,
+    wide: Array,
     convex_fill: Fill,
     refine: Fill,
     progress: Progress | None,
@@ -85,15 +85,15 @@ def _fill_coarse_to_fine(
 ) -> Array:
     """Fill ``layers``, the colours and then the grain, in place. Return the offsets to the sources.
 
-    ``sharpness`` is that of the last vote.
+    ``wide`` is the `_wide_part` of the ``missing`` pixels, and ``sharpness`` is that of the last vote.
     """
-    colours, wide = len(layers) - 2, _wide_part(missing)
-    offsets = np.zeros((2, *missing.shape), np.int32)
+    colours, offsets = len(layers) - 2, np.zeros((2, *missing.shape), np.int32)
     if wide.any():
         known = halved((~missing).astype(np.float32))
         small = np.stack([halved(np.where(missing, 0, layer)) / known.clip(0.25) for layer in layers])
-        np.maximum(small[colours:], _grain(small[:colours], known == 0), out=small[colours:])
-        coarse = _fill_coarse_to_fine(small, known == 0, convex_fill, refine, part(progress, 0, 0.3), _SOFT)
+        holes, stage = known == 0, part(progress, 0, 0.3)
+        np.maximum(small[colours:], _grain(small[:colours], holes), out=small[colours:])
+        coarse = _fill_coarse_to_fine(small, holes, _wide_part(holes), convex_fill, refine, stage, _SOFT)
         rows, columns = np.nonzero(ndimage.maximum_filter(wide, 2 * SIDE))
         offsets[:, rows, columns] = 2 * coarse[:, rows // 2, columns // 2]
         for layer, plane in zip(layers, small, strict=True):

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
+from imagery.restoration.holes.nearby import Box, bell, box_around, corner_of
 from imagery.restoration.holes.warps import find_warps
 
 _DEPTH = 16  # pixels: a hole is made this shallow for the search. Deeper aligns finer patterns, slowly
@@ -23,19 +24,19 @@ def carry_patterns(planes: Array, missing: Array, hole: Array, depth: float, dra
     gray, unknown, small = (_shrunk(plane, size) for plane in (planes.mean(axis=0), missing, hole))
     across, down = np.divide(hole.shape[::-1], size)
     enlarge = np.array([[across, 0, across / 2 - 0.5], [0, down, down / 2 - 0.5], [0, 0, 1]])
-    box = [slice(max(at.min() - int(1.5 * depth), 0), at.max() + int(1.5 * depth)) for at in hole.nonzero()]
-    blend, corner = _Blend(planes[:, *box], missing[*box], depth), np.array([box[1].start, box[0].start])
+    box, corner = box_around(hole, 1.5 * depth)
+    blend = _Blend(planes[:, *box], missing[box], depth)
     # A source fades out towards its own holes and the frame, or their outlines would show.
     clear = cv2.distanceTransform(np.pad(~missing, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
     layers, flags = [*planes, np.minimum(clear / (depth / 4), 1)], cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
     for homography, centre, reach in find_warps(gray, unknown == 0, small > 0, depth / across):
         centre, reach = centre * across - corner, reach * across
-        window = blend.window(centre, 2.6 * reach)
-        start = np.eye(3) + np.outer([corner[0] + window[1].start, corner[1] + window[0].start, 0], [0, 0, 1])
+        window = tuple(slice(max(int(at - 2.6 * reach), 0), int(at + 2.6 * reach)) for at in centre[::-1])
+        start = np.eye(3) + np.outer([*corner + corner_of(window), 0], [0, 0, 1])
         back, shape = enlarge @ homography @ np.linalg.inv(enlarge) @ start, blend.known[window].shape
         *copy, seen = (cv2.warpPerspective(layer, back, shape[::-1], flags=flags) for layer in layers)
         blend.add(np.array(copy), seen.clip(0, 1), window, centre, 1.6 * reach)
-    np.copyto(planes[:, *box], blend.result(_TRUSTED * (1 - 0.8 * drawn[*box])), where=hole[*box])
+    np.copyto(planes[:, *box], blend.result(_TRUSTED * (1 - 0.8 * drawn[box])), where=hole[box])
 
 
 class _Blend:
@@ -46,16 +47,12 @@ class _Blend:
         self.sums = np.zeros_like(planes)
         self.weights, self.errors, self.detail = np.zeros((3, *missing.shape), np.float32)
         gray = planes.mean(axis=0)
-        mean = self._enlarged(self._spread(gray * self.known, 0.7) / self._spread(self.known, 0.7), gray)
+        mean = _enlarged(self._spread(gray * self.known, 0.7) / self._spread(self.known, 0.7), gray)
         self.variance = (
-            self._enlarged(self._spread((gray - mean) ** 2 * self.known) / self._spread(self.known), gray)
-            + 1e-4
+            _enlarged(self._spread((gray - mean) ** 2 * self.known) / self._spread(self.known), gray) + 1e-4
         )
 
-    def window(self, centre: Array, reach: float) -> tuple[slice, ...]:
-        return tuple(slice(max(int(at - reach), 0), int(at + reach)) for at in centre[::-1])
-
-    def add(self, copy: Array, seen: Array, window: tuple[slice, ...], centre: Array, reach: float) -> None:
+    def add(self, copy: Array, seen: Array, window: Box, centre: Array, reach: float) -> None:
         known = self.known[window]
         shared = known * (seen > 0.05)
         gaps, overlap, possible = (
@@ -63,18 +60,12 @@ class _Blend:
             self._spread(shared),
             self._spread(known),
         )
-        lifts = np.array([self._enlarged(0.7 * self._spread(gap) / overlap, known) for gap in gaps])
+        lifts = np.array([_enlarged(0.7 * self._spread(gap) / overlap, known) for gap in gaps])
         squares = self._spread(np.mean((gaps - lifts * shared) ** 2, axis=0))
         unseen = 0.3 * np.maximum(possible - overlap, 0)  # what cannot be compared counts as a poor match
         variance = _shrunk(self.variance[window], squares.shape[::-1])
-        error = self._enlarged((squares / variance + unseen + 1e-5) / (overlap + unseen), known) + 0.01
-        down, across = (
-            np.exp(
-                -((np.arange(size, dtype=np.float32) + span.start - float(at)) ** 2) / np.float32(reach**2)
-            )
-            for size, span, at in zip(known.shape, window, centre[::-1], strict=True)
-        )
-        weight = error**-_PICKY * np.outer(down, across) ** 2 * seen**4
+        error = _enlarged((squares / variance + unseen + 1e-5) / (overlap + unseen), known) + 0.01
+        weight = error**-_PICKY * bell(known.shape, centre - corner_of(window), reach**2) ** 2 * seen**4
         self.sums[:, *window] += weight * (copy + lifts)
         for total, values in ((self.weights, 1), (self.errors, error), (self.detail, _detail(copy))):
             total[window] += weight * values
@@ -103,9 +94,9 @@ class _Blend:
         )
         return np.asarray(wide + near + 1e-7)
 
-    @staticmethod
-    def _enlarged(cells: Array, like: Array) -> Array:
-        return cv2.resize(cells, like.shape[::-1])
+
+def _enlarged(cells: Array, like: Array) -> Array:
+    return cv2.resize(cells, like.shape[::-1])
 
 
 def _shrunk(plane: Array, size: list[int] | tuple[int, ...]) -> Array:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
+from imagery.restoration.holes.nearby import box_around
 
 _MOST = 100  # segments that are paired, the longest first
 _ASKEW = 0.05  # the sine of the angle by which a pair may be out of line: more joins what does not belong
@@ -42,14 +43,10 @@ class _Bridge(NamedTuple):
 
 def _segments(gray: Array, missing: Array, hole: Array, depth: float) -> list[Array]:
     """Known edges (2, 2) that end at the hole. Each runs with its darker side to the same hand."""
-    box = [slice(max(at.min() - int(2 * depth), 0), at.max() + int(2 * depth)) for at in hole.nonzero()]
-    found = cv2.createLineSegmentDetector().detect(np.rint(gray[*box].clip(0, 1) * 255).astype(np.uint8))[0]
+    box, corner = box_around(hole, 2 * depth)
+    found = cv2.createLineSegmentDetector().detect(np.rint(gray[box].clip(0, 1) * 255).astype(np.uint8))[0]
     distance, kept = cv2.distanceTransform((~hole).view(np.uint8), cv2.DIST_L2, 3), []
-    found = (
-        np.zeros((0, 2, 2))
-        if found is None
-        else found.reshape(-1, 2, 2) + np.array([box[1].start, box[0].start])
-    )
+    found = np.zeros((0, 2, 2)) if found is None else found.reshape(-1, 2, 2) + corner
     middles = np.clip(found.mean(axis=1)[:, ::-1], 0, np.subtract(hole.shape, 1)).astype(int)
     lengths = np.linalg.norm(found[:, 1] - found[:, 0], axis=1)
     for start, end in found[(lengths > 7) & (distance[*middles.T] < lengths / 2 + 3 + depth / 4)]:

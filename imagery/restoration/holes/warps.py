@@ -11,7 +11,9 @@ import numpy as np
 from scipy import fft
 
 from imagery._runtime import Array
+from imagery.diagnosis.filters import mean_over
 from imagery.operators.transforms import fast_size
+from imagery.restoration.holes.nearby import bell
 
 # In units of the hole's depth, a tile's deviation and spacing: smaller follow more planes, and less surely.
 _REACH, _SPACING, _MOST_TILES = 0.9, 1.2, 24
@@ -49,8 +51,7 @@ def _tiles(hole: Array, depth: float) -> list[tuple[Array, float]]:
 class _Search:
     def __init__(self, gray: Array, known: Array, hole: Array, depth: float) -> None:
         self.known, self.hole = known.astype(np.float32), hole
-        sums, counts = (cv2.GaussianBlur(plane, (0, 0), 0.8) for plane in (gray * self.known, self.known))
-        self.gray = gray = sums / (counts + 1e-6) * self.known
+        self.gray = gray = mean_over(gray, known, 0.8) * known
         inside = cv2.erode(self.known, np.ones((3, 3), np.uint8))
         slopes = (cv2.Sobel(gray, -1, *order, scale=1 / 8) * inside for order in ((1, 0), (0, 1)))
         self.layers = np.dstack([gray, *slopes, self.known])
@@ -67,14 +68,8 @@ class _Search:
             )
 
     def matches(self, centre: Array, reach: float) -> list[Warp]:
-        down, across = (
-            np.exp(-((np.arange(size, dtype=np.float32) - float(at)) ** 2) / np.float32(2 * reach**2))
-            for size, at in zip(self.gray.shape, centre[::-1], strict=True)
-        )
-        weights, wanted = (
-            x / (x.sum() + 1e-30)
-            for x in (np.outer(down, across) * self.known, np.outer(down, across) ** 2 * self.hole)
-        )
+        near = bell(self.gray.shape, centre, 2 * reach**2)
+        weights, wanted = (x / (x.sum() + 1e-30) for x in (near * self.known, near**2 * self.hole))
         rows, columns = np.nonzero(weights > 0.04 * weights.max())
         some = rows[:: len(rows) // _POINTS + 1], columns[:: len(rows) // _POINTS + 1]
         frame = _similarity(2 * reach, centre)  # in it, the parameters are of one size

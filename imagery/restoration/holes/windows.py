@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from imagery._runtime import Array, Progress, part
+from imagery.restoration.holes.nearby import Box
 
-Box = tuple[slice, ...]
 Fill = Callable[[Array, Array, Progress | None], Array]  # from planes and their holes to filled planes
 
 _CELL = 8  # windows are planned on squares of this many pixels; the numbers below count such cells

@@ -1,4 +1,4 @@
-"""The few filters that the search needs, on planes that span [0, 1]."""
+"""Medians, morphology, local means and connected pieces, on planes that span [0, 1]."""
 
 import cv2
 import numpy as np
@@ -50,6 +50,14 @@ class Pieces:
         shares = np.ones(len(labels)) if weights is None else weights[self.mask]
         sums, totals = (np.bincount(labels, x, self.count) for x in (values[self.mask] * shares, shares))
         return np.asarray(sums / (totals + 1e-12))
+
+    def window(self, piece: int, margin: int = 0) -> tuple[slice, slice]:
+        """Its box, with a ``margin``."""
+        top, left = self.top[piece], self.left[piece]
+        return (
+            slice(max(top - margin, 0), top + self.height[piece] + margin),
+            slice(max(left - margin, 0), left + self.width[piece] + margin),
+        )
 
     def __getitem__(self, chosen: Array) -> Array:
         """The mask of those that are ``chosen``."""

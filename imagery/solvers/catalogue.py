@@ -54,6 +54,8 @@ def parse(solver: str | Method) -> Method | None:
 
 def _value(text: str, annotation: object) -> object:
     kinds = typing.get_args(annotation) if isinstance(annotation, types.UnionType) else (annotation,)
+    if text.lower() == "auto" and types.NoneType in kinds:
+        return None
     if bool in kinds:
         return _TRUTHS[text.lower()]
     if "/" in text and tuple[float, ...] in kinds:

@@ -150,6 +150,13 @@ def test_text_form_of_a_method():
     assert parse("ppa:reverse,growth-steps=3,adaptive=no") == PPA(reverse=True, growth_steps=3)
 
 
+@pytest.mark.parametrize("name", METHODS)
+def test_the_options_that_are_listed_can_be_given(name, imagery):
+    lines = imagery("solvers").out.splitlines()
+    options = lines[[line.split()[0] for line in lines].index(name) + 3].split(maxsplit=1)[1]
+    assert parse(f"{name}:{options}") == METHODS[name]()
+
+
 @given(
     st.sampled_from(sorted(METHODS)),
     st.lists(

@@ -67,9 +67,11 @@ def _as_process(program: str | None) -> int:
 
 
 def _repeat_lost_interrupt(event: Any) -> None:
-    """Python drops a Ctrl-C that arrives in a finaliser or in one of the compiler's callbacks."""
+    """Python drops a Ctrl-C or a SIGTERM that arrives in a finaliser or in a callback of the compiler."""
     if isinstance(event.exc_value, KeyboardInterrupt):
         threading.Timer(0.01, _thread.interrupt_main).start()
+    elif isinstance(event.exc_value, SystemExit) and event.exc_value.code == 128 + signal.SIGTERM:
+        threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM]).start()
     else:
         sys.__unraisablehook__(event)
 

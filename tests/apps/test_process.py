@@ -149,6 +149,25 @@ def test_names_that_the_terminal_cannot_encode():
     assert (result.status, r"\udcff\u732b_degraded.png" in result.out) == (0, True)
 
 
+@linux
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
+def test_a_signal_that_arrives_in_a_finaliser_is_not_lost(name, status):
+    signalled = f"""
+import signal, time, imagery_apps.commands.solvers as command
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.{name})
+def solvers():
+    Finalised()
+    for _ in range(1000):
+        time.sleep(0.01)
+command.solvers = solvers
+"""
+    result = spawn("solvers", before=signalled)
+    assert (result.status, "Traceback" in result.err) == (status, False)
+
+
 def test_the_demo_improves_every_sample_and_can_be_rerun(imagery):
     Path("imagery-demo/samples").mkdir(parents=True)
     for name in ("samples/clip.mp4", "denoised.png", "inpaint_plot.png"):  # as an earlier run leaves them

@@ -16,17 +16,18 @@ _CURVES_INCHES = 2.6
 
 
 def before_after(title: str, panels: Mapping[str, Array], report: Report | None) -> Figure:
-    """Draw ``panels`` under their captions, and below them the history in ``report``."""
+    """Draw ``panels`` under their captions, and below them the history in ``report``, if it makes a curve."""
     height, width = next(iter(panels.values())).shape[:2]
     heights = [_PANEL_INCHES * min(max(height / width, 0.3), 1.5) + 0.5]
-    if report and report.history:
+    report = report if report and len(report.history) > 1 else None
+    if report:
         heights.append(_CURVES_INCHES)
     figure = new_figure(_PANEL_INCHES * len(panels), sum(heights) + 0.3, title)
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     row = grid[0].subgridspec(1, len(panels))
     for column, (caption, pixels) in enumerate(panels.items()):
         show_image(figure.add_subplot(row[column]), pixels, caption)
-    if report and report.history:
+    if report:
         curves = grid[1].subgridspec(1, 2)
         _draw_objective(figure.add_subplot(curves[0]), report)
         _draw_errors(figure.add_subplot(curves[1]), report.history)

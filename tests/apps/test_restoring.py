@@ -39,6 +39,13 @@ def test_denoise_measures_reports_and_plots(imagery):
     assert load("sheet.png").std() > 0.1
 
 
+def test_a_single_check_is_drawn_as_no_curve(imagery):
+    for checks in (1, 2):
+        limits = f"--solver ppa --tol 0 --max-iter {10 * checks}"
+        imagery(f"denoise a.png --weight 0.1 {limits} --plot {checks}.png --overwrite")
+    assert len(load("1.png")) < 0.8 * len(load("2.png"))
+
+
 @pytest.mark.parametrize(
     ("options", "keywords"),
     [

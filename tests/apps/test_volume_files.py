@@ -37,6 +37,7 @@ def test_a_hyperstack_keeps_its_axes_and_each_channel_has_its_kernel(imagery):
     np.save("a.npy", PSF)
     result = imagery(
         "deblur in.tif --blur a.npy --blur gaussian3d:1,1,1 --plot p.png --save-kernel k.npy --report r.json"
+        " --max-iter 25"
     )
     assert (result.status, sorted(contents("."))) == (
         0,
@@ -50,7 +51,7 @@ def test_a_hyperstack_keeps_its_axes_and_each_channel_has_its_kernel(imagery):
         )
         written = file.asarray()
     for t, c in np.ndindex(2, 2):
-        expected = 65535 * library.deblur(stack[t, :, c], kernels[c], spacing=SPACING).image
+        expected = 65535 * library.deblur(stack[t, :, c], kernels[c], spacing=SPACING, max_iter=25).image
         np.testing.assert_allclose(written[t, :, c], expected, atol=1, rtol=0.01)
     assert (written.dtype, np.load("k.npy").shape[3]) == (np.uint16, 2)
     assert len(json.loads(Path("r.json").read_text())["files"][0]["reports"]) == 4

@@ -14,10 +14,8 @@ from support.volumes import PSF, SPACING, bell, cell, error, recorded
 def test_deblurring_beats_richardson_lucy_and_keeps_each_objects_light(photons):
     counts, truth = recorded(photons * cell())
     result = imagery.deblur(counts, PSF, spacing=SPACING)
-    peer = min(
-        error(truth, richardson_lucy((counts - 100).clip(0), PSF, n, clip=False) + 100)
-        for n in (30, 100, 300)
-    )
+    # Stopping sooner, at 30 or 100 iterations, leaves it worse on this scene.
+    peer = error(truth, richardson_lucy((counts - 100).clip(0), PSF, 300, clip=False) + 100)
     assert error(truth, result.image) < 0.89 * peer
     for part in np.s_[3:17, 10:30, 2:21], np.s_[7:14, 1:23, 29:36], np.s_[7:14, 29:36, 29:36]:
         assert np.sum(result.image[part] - 104) == pytest.approx(np.sum(truth[part] - 104), rel=0.03)

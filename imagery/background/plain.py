@@ -44,26 +44,16 @@ class PlainSeparation:
         stage = set_up(_thinned(video), camera)
         self._threshold, self._views = _THRESHOLD * stage.levels.span / sensitivity, []
         if camera == "moving":
-            warn([ADRIFT] if stage.placement.adrift else doubts_of_camera(stage))
-        elif stage.moves or stage.placement.adrift:
+            warn([ADRIFT] if stage.fit.adrift else doubts_of_camera(stage))
+        elif stage.moves or stage.fit.adrift:
             warn(["the camera seems to move; the plain model needs a still one, or the camera set to moving"])
         framing, centre = np.s_[:, :], np.zeros(1, np.float32)
         if camera == "moving" and stage.moves:
-            self._views, framing = (
-                _track(video, stage),
-                stage.framing(),
-            )
+            self._views, framing = _track(video, stage), stage.framing()
             video = stack(enumerate(map(_on_canvas, video, self._views)), len(self._views))
             # The nuclear norm would darken the rim, which few frames see, so the median is kept out of it.
-            centre = np.nan_to_num(
-                quantile(
-                    np.where(
-                        True if video.observed is None else video.observed[..., None],
-                        video.pixels,
-                        np.float32("nan"),
-                    )
-                )
-            )
+            seen = True if video.observed is None else video.observed[..., None]
+            centre = np.nan_to_num(quantile(np.where(seen, video.pixels, np.float32("nan"))))
             video = replace(video, pixels=video.pixels - centre)
         del stage
         self._low_rank, self._sparse, self.report = _split(

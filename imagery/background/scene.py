@@ -72,7 +72,8 @@ class Scene:
         height, width, channels = self.basis[0][box].shape
         rows = self.basis.reshape(*self.basis.shape[:2], -1)
         corner = int(box[0].start), int(box[1].start) * channels
-        lit = rows, np.tile(light.gains, width), light.shares, np.float32(self.levels.black), *corner
+        shares = np.concatenate([np.ones(1, np.float32), light.shares])  # the plate has a whole one
+        lit = rows, np.tile(light.gains, width), shares, np.float32(self.levels.black), *corner
         run_bands(rows_kernel, height, lit, *arguments, work=len(rows) * height * width * channels / 4)
 
 
@@ -80,38 +81,33 @@ _Lit = tuple[Array, Array, Array, np.float32, int, int]
 
 
 @kernel
-def _light_row(lit: _Lit, y: int, row: Array) -> None:
+def _lit_row(lit: _Lit, y: int) -> Array:
     basis, gains, shares, black, top, left = lit
-    plate = basis[0, top + y, left:]
-    for i in range(row.size):
-        row[i] = plate[i]
+    row = np.zeros(gains.size, np.float32)
     for k in range(shares.size):
-        share, pattern = shares[k], basis[k + 1, top + y, left:]
+        share, image = shares[k], basis[k, top + y]
         for i in range(row.size if share else 0):
-            row[i] += share * pattern[i]
+            row[i] += share * image[np.uint64(left + i)]
     for i in range(row.size):
         row[i] = black + gains[i] * row[i]
+    return row
 
 
 @kernel
 def _render(start: int, stop: int, lit: _Lit, rounding: Array, background: Array) -> None:
     low, high, half = rounding[0], rounding[1], rounding[2]
-    row = np.empty(background.shape[1], np.float32)
     for y in range(start, stop):
-        _light_row(lit, y, row)
-        out = background[y]
+        row, out = _lit_row(lit, y), background[y]
         for i in range(row.size):
             out[i] = min(max(row[i] + half, low), high)
 
 
 @kernel
 def _absorb(start: int, stop: int, lit: _Lit, frame: Array, rates: Array) -> None:
-    row = np.empty(frame.shape[1], np.float32)
-    channels = row.size // rates.shape[1]
+    channels = frame.shape[1] // rates.shape[1]
     for y in range(start, stop):
-        _light_row(lit, y, row)
-        plate, seen, rate = lit[0][0, lit[4] + y, lit[5] :], frame[y], rates[y]
-        for x in range(rate.size):
-            for channel in range(channels):
-                i = np.uint64(x * channels + channel)
-                plate[i] += rate[x] * (seen[i] - row[i])
+        row, plate, seen, rate = _lit_row(lit, y), lit[0][0, lit[4] + y], frame[y], rates[y]
+        for channel in range(channels):
+            for x in range(rate.size):
+                i = x * channels + channel
+                plate[np.uint64(lit[5] + i)] += rate[x] * (seen[np.uint64(i)] - row[np.uint64(i)])

@@ -1,6 +1,7 @@
 """The mean of placed frames, which shows the scene alone: what passes averages out."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Mosaic:
     """
 
     def __init__(self, reliefs: Array, warps: dict[int, Array], landmarks: int = LANDMARKS) -> None:
-        self._reliefs = reliefs
+        self._reliefs, self._landmarks = reliefs, landmarks
         self._shape = shape = reliefs.shape[1:]
         self.warps, canvas = centred(warps, shape)
         total, squares, count = np.zeros((3, *canvas), np.float32)
@@ -31,9 +32,15 @@ class Mosaic:
             squares += view * view
             count += seen
         self.agreement = float((total * total - squares).sum() / max((count * (count - 1)).sum(), 1))
-        mean = GRAY + total / np.where(count > 0, count, np.nan)
+        self._total, self._count = total, count
+
+    @cached_property
+    def marks(self) -> Landmarks:
+        """The landmarks of the mean."""
+        mean = GRAY + self._total / np.where(self._count > 0, self._count, np.nan)
         # Where a misplaced frame lies alone, it would only confirm itself.
-        self.marks = Landmarks(mean, landmarks, reliefs[0].size, count >= min(len(warps) // 8 + 1, 3))
+        trusted = self._count >= min(len(self.warps) // 8 + 1, 3)
+        return Landmarks(mean, self._landmarks, self._reliefs[0].size, trusted)
 
     def matches(self, times: Sequence[int], levels: int = 2) -> dict[int, Match]:
         """Match these frames, each from its own place or that of the nearest frame which has one."""
@@ -63,9 +70,11 @@ class Mosaic:
         return dict(sorted((good | retried).items()))
 
     def _matches(self, times: Sequence[int], places: dict[int, Array], levels: int = 2) -> dict[int, Match]:
+        marks = self.marks  # before the threads ask for them
+
         def match(start: int, stop: int) -> list[Match | None]:
             guesses = ((time, places[_nearest(places, time)]) for time in times[start:stop])
-            return [self.marks.follow(self._reliefs[time], guess, levels) for time, guess in guesses]
+            return [marks.follow(self._reliefs[time], guess, levels) for time, guess in guesses]
 
         found = (match for band in run_bands(match, len(times)) for match in band)
         return {time: match for time, match in zip(times, found, strict=True) if match}

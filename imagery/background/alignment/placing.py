@@ -10,7 +10,7 @@ from imagery.background.alignment.chain import SURE_SHARE, Chain
 from imagery.background.alignment.landmarks import GRAY, Landmarks, relief
 from imagery.background.alignment.mosaic import Mosaic
 from imagery.background.alignment.warps import IDENTITY
-from imagery.background.cells.grid import coarser, each, fill_holes
+from imagery.background.cells.grid import brightness, coarser, each, fill_holes
 
 AT_REST = 0.3  # cells; a frame that has moved less is left as it is
 _FEW_LANDMARKS, _FEW_FRAMES = 80, 48  # enough to see that nothing moves
@@ -22,20 +22,25 @@ _TREMOR = 1.5  # cells; frames that move less are matched to their plain mean
 _APART, _SHADE = 0.05, 0.2  # a ratio of brightnesses, to each of which this shade is added
 
 
-class Placement(NamedTuple):
-    """``warps`` take frames, by their number, to the canvas of ``marks``. There are none for a still camera.
+class Fit(NamedTuple):
+    """From ``end`` on, the frames show more than the canvas holds, or another scene if ``cut``.
 
-    From ``end`` on, the frames show more than the canvas holds, or another scene if ``cut``. ``strays`` is
-    the usual share of the landmarks that move otherwise than the rest. ``adrift`` is a camera that was not
-    followed.
+    ``strays`` is the usual share of the landmarks that move otherwise than the rest. ``adrift`` is a camera
+    that was not followed.
     """
 
-    warps: dict[int, Array]
-    marks: Landmarks | None
     end: int
     cut: bool = False
     strays: float = 0.0
     adrift: bool = False
+
+
+class Placement(NamedTuple):
+    """``warps`` take frames, by their number, to the canvas of ``marks``. A still camera has none."""
+
+    warps: dict[int, Array]
+    marks: Landmarks | None
+    fit: Fit
 
 
 class _Trial(NamedTuple):
@@ -59,7 +64,7 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
     end, cut, apart = count, False, np.zeros((count, count), bool)
     if anchored and _is_one_scene(reliefs) and not _slides(reliefs):
         if max(travels) < AT_REST and not moving:
-            return Placement({}, rest.marks, end)
+            return Placement({}, rest.marks, Fit(end))
         best = _settled(reliefs, rest)
     else:
         chain = Chain(reliefs, apart := _apart(frames), most_frames)
@@ -71,10 +76,10 @@ def place(frames: Array, most_frames: float, moving: bool = False) -> Placement:
             rival = _settled(reliefs, _settled(reliefs, rest).mosaic)
             best = max(_settled(reliefs, best.mosaic), rival, key=lambda trial: trial.merit)
     if best.placed >= 0.5 and (moving or _is_camera(best, reliefs)):
-        return Placement(best.mosaic.warps, best.mosaic.marks, end, cut, best.strays)
+        return Placement(best.mosaic.warps, best.mosaic.marks, Fit(end, cut, best.strays))
     end = end if cut else count
     adrift = np.sum(np.less(travels, _TREMOR)) < 0.3 * len(some) and apart[:end, :end].mean() > 0.3
-    return Placement({}, rest.marks, end, cut, adrift=adrift)
+    return Placement({}, rest.marks, Fit(end, cut, adrift=adrift))
 
 
 def _is_camera(trial: _Trial, reliefs: Array) -> bool:
@@ -117,7 +122,7 @@ def _apart(frames: Array) -> Array:
     """For every two frames, whether most of their coarse layout differs, exposure aside."""
     size = max(frames.shape[2:]) // 6 + 1
     layouts = each(
-        lambda frame: fill_holes(coarser(frame[:, ::2, ::2], size // 2 + 1).copy()).mean(axis=0), frames
+        lambda frame: brightness(fill_holes(coarser(frame[:, ::2, ::2], size // 2 + 1).copy())), frames
     )
     logs = np.log(np.abs(layouts.reshape(len(frames), -1)) + _SHADE)
     ratios = logs[:, None] - logs

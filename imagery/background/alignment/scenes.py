@@ -34,14 +34,14 @@ def scene_from(
     stop = start + most if most and start + most < (footage.length or 0) else None
     stage = set_up(footage.sample(start, stop, progress), camera)
     reach = stage.reach
-    if stage.placement.adrift and len(reach.span) > SAMPLE_FRAMES and footage.length:
+    if stage.fit.adrift and len(reach.span) > SAMPLE_FRAMES and footage.length:
         del stage
         stage = scene_from(footage, camera, start, max(len(reach.span) // _HURRY, SAMPLE_FRAMES))
         if stage.moves:
             return stage
         del stage
         return set_up(footage.sample(start, stop), camera)
-    if reach.share < _LEAST_SHARE and len(reach.span) > len(stage.views):
+    if reach.share < _LEAST_SHARE and len(reach.span) > len(stage.sample.indices):
         del stage
         stage = set_up(footage.sample(start, reach.span.stop), camera)
     if stage.reach.beyond is None:

@@ -17,7 +17,7 @@ from imagery.background.alignment.warps import (
     warped,
     warped_sharply,
 )
-from imagery.background.cells.grid import Box, blank, complete
+from imagery.background.cells.grid import Box, blank, complete, grid_shape
 from imagery.background.cells.levels import rounded
 from imagery.background.frames import Shot
 
@@ -30,9 +30,10 @@ class Canvas:
     frame_shape: Shape
     cell: int
 
-    def cells(self, shape: Shape) -> Shape:
-        """How many cells hold so many pixels."""
-        return tuple(-(-side // self.cell) for side in shape[:2])
+    @property
+    def cells(self) -> Shape:
+        """Its shape in cells."""
+        return grid_shape(self.shape, self.cell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class View:
     @cached_property
     def box(self) -> Box:
         """The window's cells."""
-        cell, limits = self.canvas.cell, np.array(self.canvas.cells(self.canvas.shape))
+        cell, limits = self.canvas.cell, np.array(self.canvas.cells)
         low, high = (corner[::-1] for corner in bounds(self.warp, self.canvas.frame_shape))
         low = np.clip(low // cell, 0, limits - 1)
         rows, columns = map(slice, low.tolist(), np.clip(-(-high // cell), low + 1, limits).tolist())
@@ -76,7 +77,8 @@ class View:
         if self.is_aligned:
             return plane
         resample = covered if plane.dtype == bool else warped
-        return resample(plane, np.linalg.inv(self._cells_warp), self.canvas.cells(self.canvas.frame_shape))
+        shape = grid_shape(self.canvas.frame_shape, self.canvas.cell)
+        return resample(plane, np.linalg.inv(self._cells_warp), shape)
 
     def shot_in(self, shot: Shot, box: Box, cubic: bool = False) -> Shot:
         """A frame's pixels in a ``box`` of the canvas's, with its border repeated beyond it."""

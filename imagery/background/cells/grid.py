@@ -28,15 +28,20 @@ def cell_size(shape: Shape, most_cells: int = MOST_CELLS) -> int:
     return math.ceil(math.sqrt(shape[0] * shape[1] / most_cells))
 
 
+def grid_shape(shape: Shape, cell: int) -> Shape:
+    """How many cells, down and across, hold a picture of this ``shape``."""
+    return tuple(-(-side // cell) for side in shape[:2])
+
+
 def to_cells(frame: Array, cell: int, observed: Array | None = None) -> Array:
     """Average an ``(H, W, C)`` frame over cells. A cell without an observed pixel is NaN."""
-    height, width, channels = frame.shape
-    planes = np.empty((channels, -(-height // cell), -(-width // cell)), np.float32)
     if observed is not None:
         with np.errstate(invalid="ignore"):
-            return to_cells(frame * observed[..., None], cell) / to_cells(
-                observed.view(np.uint8)[..., None], cell
-            )
+            seen = observed[..., None].astype(frame.dtype)
+            return to_cells(frame * seen, cell) / to_cells(seen, cell)
+    if cell == 1:
+        return np.array(np.moveaxis(frame, 2, 0), np.float32, order="C")
+    planes = np.empty((frame.shape[2], *grid_shape(frame.shape, cell)), np.float32)
     run_bands(_average, planes.shape[1], rows_of(frame), cell, planes, work=frame.size / 8)
     return planes
 
@@ -54,26 +59,24 @@ def coarser(planes: Array, size: int) -> Array:
 def _average(start: int, stop: int, rows: Array, cell: int, planes: Array) -> None:
     channels = planes.shape[0]
     width = rows.shape[1] // channels
-    tall_sums = np.zeros(planes.shape[2] * cell * channels, np.float32)  # padded to whole cells
-    sums = np.empty(tall_sums.size - (cell - 1) * channels, np.float32)
+    step, last = cell * channels, planes.shape[2] - 1
     for y in range(start, stop):
         tall = min(cell, rows.shape[0] - y * cell)
-        tall_sums[:] = 0
+        tall_sums = np.zeros((last + 2) * step, np.float32)  # padded beyond whole cells
         for offset in range(tall):
             row = rows[y * cell + offset]
             for i in range(row.size):
                 tall_sums[i] += np.float32(row[i])
-        sums[:] = 0
+        sums = np.zeros((last + 1) * step, np.float32)
         for offset in range(cell):
-            shifted = tall_sums[offset * channels :]
             for i in range(sums.size):
-                sums[i] += shifted[i]
+                sums[i] += tall_sums[np.uint64(i + offset * channels)]
         scale = np.float32(1 / (tall * cell))
         for channel in range(channels):
-            out, firsts = planes[channel, y], sums[channel :: cell * channels]
+            out = planes[channel, y]
             for x in range(out.size):
-                out[x] = firsts[x] * scale
-            out[-1] *= cell / (width - (out.size - 1) * cell)
+                out[x] = sums[np.uint64(x * step + channel)] * scale
+            out[last] *= cell / (width - last * cell)
 
 
 def probe_spacing(shape: Shape) -> tuple[int, int, int]:
@@ -147,10 +150,30 @@ def edge_energy(planes: Array) -> Array:
     return energy / len(planes)
 
 
+def solved(systems: Array) -> Array:
+    """Solve every cell's (K, K + R) equations in place, and return the (K, R) solutions.
+
+    They are positive definite, so Gauss-Jordan needs no pivoting. Where all is zero, the solution is NaN.
+    """
+    count = len(systems)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for pivot, equation in enumerate(systems):
+            equation[pivot + 1 :] /= equation[pivot]
+            for other in (*systems[:pivot], *systems[pivot + 1 :]):
+                other[pivot + 1 :] -= other[pivot] * equation[pivot + 1 :]
+    return systems[:, count:]
+
+
 def blank(planes: Array, known: Array) -> None:
     """Make the cells that are not ``known`` NaN."""
     rows, columns = np.nonzero(~known)
     planes[:, rows, columns] = np.nan
+
+
+def around(mask: Array, margin: int) -> Box:
+    """The box that holds a mask, which is not empty, and a ``margin`` around it."""
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    return np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
 
 
 def complete(planes: Array, background: Array | float = 0.0) -> Array:
@@ -159,9 +182,8 @@ def complete(planes: Array, background: Array | float = 0.0) -> Array:
     if not missing.any():
         return planes
     filled = np.where(missing, background, planes)
-    rows, columns = (np.flatnonzero(~missing.all(axis=axis)) for axis in (1, 0))
-    if rows.size:  # a frame may cover little of a canvas
-        box = np.s_[max(rows[0] - 2, 0) : rows[-1] + 3, max(columns[0] - 2, 0) : columns[-1] + 3]
+    if not missing.all():
+        box = around(~missing, 2)  # a frame may cover little of a canvas
         difference = blur((filled - background)[:, *box], 1.2)
         filled[:, *box] += difference * (missing[box] / (blur(~missing[box], 1.2) + 1e-3))
     return filled

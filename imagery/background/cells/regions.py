@@ -1,6 +1,7 @@
 """Widen, close and select the regions of a boolean mask."""
 
 import math
+from functools import cache
 
 import cv2
 import numpy as np
@@ -11,8 +12,9 @@ _GAP = 0.0145  # of the frame's side
 _HOLE_SHARE = 0.005  # larger makes objects whole, and fills the gaps between them
 
 
+@cache
 def disc(radius: int) -> Array:
-    """A round structuring element."""
+    """A round structuring element. It must not be changed."""
     offsets = np.arange(-radius, radius + 1)
     return (np.hypot(offsets, offsets[:, None]) <= radius + 0.5).astype(np.uint8)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import blur, complete
+from imagery.background.cells.grid import blur, complete, solved
 from imagery.background.cells.statistics import quantile
 from imagery.diagnosis.noise import estimate_sigma
 
@@ -67,16 +67,8 @@ def precision(covariance: Array, sensitivity: float) -> Array:
     restlessness = np.maximum(1 - 2 * np.quantile(variance[::4, ::4], 0.25) / (variance + 1e-12), 0)
     deviations = _DEVIATIONS + (_RESTLESS_DEVIATIONS - _DEVIATIONS) * restlessness.astype(np.float32)
     matrix = (deviations**2 * covariance + visible[..., None, None].astype(np.float32)) / sensitivity**2
-    for pivot in range(channels):  # Gauss-Jordan in place, on all cells at once
-        reciprocal = 1 / matrix[pivot, pivot]
-        matrix[pivot, pivot] = 1
-        matrix[pivot] *= reciprocal
-        for row in range(channels):
-            if row != pivot:
-                factor = matrix[row, pivot].copy()
-                matrix[row, pivot] = 0
-                matrix[row] -= factor * matrix[pivot]
-    return matrix
+    identity = np.broadcast_to(np.eye(channels, dtype=np.float32)[..., None, None], matrix.shape)
+    return solved(np.concatenate([matrix, identity], axis=1, dtype=np.float32)).copy()
 
 
 def closeness(residual: Array, precision: Array) -> Array:
@@ -93,9 +85,9 @@ def distance(residual: Array, precision: Array, top: int, left: int) -> Array:
         row = length[y]
         for i in range(channels):
             for j in range(channels):
-                entry, first, second = precision[i, j, top + y, left:], residual[i, y], residual[j, y]
+                entry, first, second = precision[i, j, top + y], residual[i, y], residual[j, y]
                 for x in range(width):
-                    row[x] += entry[x] * first[x] * second[x]
+                    row[x] += entry[np.uint64(left + x)] * first[x] * second[x]
         for x in range(width):
             row[x] = np.sqrt(max(row[x], np.float32(0)))
     return length

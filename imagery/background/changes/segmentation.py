@@ -53,9 +53,9 @@ class Segmenter:
         _, regions, sizes, _ = cv2.connectedComponentsWithStats(changed.view(np.uint8))
         return grow(changed & (sizes[:, 2:4].max(axis=1) <= _WIDEST_SPECK)[regions], 1)
 
-    def objects(self, frame: Array, background: Array) -> Array:
-        """The regions that differ from the background and are neither shade nor shadow."""
-        residual = blur(frame - background, self.smoothing)
+    def objects(self, frame: Array, background: Array, residual: Array) -> Array:
+        """The regions of ``residual = frame − background`` that are neither shade nor shadow."""
+        residual = blur(residual, self.smoothing)
         unshaded = without_soft_shade(residual, background)
         lengths = np.minimum(
             distance(residual, self.precision, *self.corner), distance(unshaded, self.precision, *self.corner)

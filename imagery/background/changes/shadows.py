@@ -71,7 +71,7 @@ def without_hard_shadows(changed: Array, frame: Array, background: Array, shadow
 def _darkening(frame: Array, background: Array, smoothing: float) -> tuple[Array, Array]:
     """The depth of each cell, and whether it keeps its colour, which is the noisier of the two."""
     ratios = np.log((np.abs(frame) + DARK) / (np.abs(background) + DARK))
-    depth = ratios.mean(axis=0)
+    depth = brightness(ratios)
     return blur(depth, smoothing), np.abs(blur(ratios - depth, 1.2)).max(axis=0) < _TINT
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from imagery._runtime import Array
-from imagery._runtime.compiled import inlined, kernel
+from imagery._runtime.compiled import kernel
 
 _STEPS = 20  # more smooth larger specks away, and slow every frame
 
@@ -16,36 +16,35 @@ def find_support(evidence: Array, outline_cost: Array, steps: int = _STEPS) -> A
     no more than a fixed few steps of `PrimalDual`, fused here, which also fixes the cost of a frame.
     """
     support = (evidence > 0).astype(np.float32)
-    _primal_dual(evidence, outline_cost, support, steps)
+    _primal_dual(evidence, outline_cost, support, support.copy(), np.pad(support.max(axis=1), 1), steps)
     return support
 
 
 @kernel
-def _primal_dual(evidence: Array, cost: Array, support: Array, steps: int) -> None:
+def _primal_dual(
+    evidence: Array, cost: Array, support: Array, extrapolated: Array, held: Array, steps: int
+) -> None:
+    """``held[y + 1]`` is positive once row y has had any support. Rows far from all of it cannot change."""
     height, width = support.shape
     primal_step, dual_step = np.float32(0.125), np.float32(1.0)  # their product is 1/‖∇‖²
     zero, one = np.float32(0), np.float32(1)
-    extrapolated = support.copy()
     across = np.zeros((height, width + 1), np.float32)
     down = np.zeros((height + 1, width), np.float32)
     for _ in range(steps):
         for y in range(height):
+            if not held[y] + held[y + 1] + held[y + 2]:
+                continue
             for x in range(width - 1):
                 moved = across[y, x + 1] + dual_step * (extrapolated[y, x + 1] - extrapolated[y, x])
-                across[y, x + 1] = _clamp(moved, -cost[y, x], cost[y, x])
-        for y in range(height - 1):
-            for x in range(width):
+                across[y, x + 1] = min(cost[y, x], max(-cost[y, x], moved))
+            for x in range(width if y + 1 < height else 0):
                 moved = down[y + 1, x] + dual_step * (extrapolated[y + 1, x] - extrapolated[y, x])
-                down[y + 1, x] = _clamp(moved, -cost[y, x], cost[y, x])
-        for y in range(height):
+                down[y + 1, x] = min(cost[y, x], max(-cost[y, x], moved))
+            total = zero
             for x in range(width):
                 divergence = across[y, x + 1] - across[y, x] + down[y + 1, x] - down[y, x]
                 before = support[y, x]
-                after = _clamp(before + primal_step * (evidence[y, x] + divergence), zero, one)
+                after = min(one, max(zero, before + primal_step * (evidence[y, x] + divergence)))
                 support[y, x], extrapolated[y, x] = after, after + after - before
-
-
-@inlined
-def _clamp(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
-    value = value if value > low else low
-    return value if value < high else high
+                total += after
+            held[y + 1] += total

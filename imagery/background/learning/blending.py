@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, each
+from imagery.background.alignment.staging import Stage
+from imagery.background.cells.grid import blur, brightness, each
 from imagery.background.cells.regions import grow
-from imagery.background.frames import BURST_FRAMES
 
 _FEW_FRAMES = 12  # of a still camera; so few are taken for photographs
 _FEATHER = 0.15  # of a frame's side; wider hides greater differences of tone in a panorama
@@ -17,14 +17,17 @@ _SHARPNESS = 4  # higher prefers the sharpest frames more, and leaves more of th
 _COVERED = 0.1  # a cell that differs this much from the plate says nothing of the frame's sharpness
 
 
-def weigh_views(frames: Array, seen: Array, picture: Array, plate: Array, noise: float, moves: bool) -> Array:
+def weigh_views(
+    frames: Array, seen: Array, picture: Array, plate: Array, noise: float, stage: Stage
+) -> Array:
     """Weights for the ``seen`` cells of the ``frames``, given their montage's ``picture`` and ``plate``.
 
-    If the camera ``moves``, frames fade out towards their borders, and those that it blurred count for less.
+    If the camera moves, frames fade out towards their borders, and those that it blurred count for less.
     A few photographs do not average waves or parallax away, but only blur them. So in a burst a view counts
     as far as it has the detail of the picture.
     """
-    is_burst = len(frames) <= (BURST_FRAMES if moves else _FEW_FRAMES)
+    moves = stage.moves
+    is_burst = stage.is_burst if moves else len(frames) <= _FEW_FRAMES
     if not (is_burst or moves):
         return seen
     weights = each(_feathered, seen) if moves else seen.astype(np.float32)
@@ -43,11 +46,11 @@ def _feathered(seen: Array) -> Array:
 
 def _sharpness(frames: Array, seen: Array, plate: Array) -> Array:
     """The factor by which each frame has the plate's finest detail."""
-    usual = plate.mean(axis=0)
+    usual = brightness(plate)
     detail = usual - blur(usual, 1.0)
 
     def factor(time: int) -> Array:
-        change = frames[time].mean(axis=0) - usual
+        change = brightness(frames[time]) - usual
         smooth = blur(change, 1.0)
         trusted = detail * (seen[time] & (np.abs(smooth) < _COVERED))
         return np.maximum(1 + np.vdot(trusted, change - smooth) / (np.vdot(trusted, detail) + 1e-6), 0.1)
@@ -56,5 +59,5 @@ def _sharpness(frames: Array, seen: Array, plate: Array) -> Array:
 
 
 def _likeness(change: Array, noise: float) -> Array:
-    mismatch = blur(np.square(change - blur(change, 2.0)).mean(axis=0), 3.0)
+    mismatch = blur(brightness(np.square(change - blur(change, 2.0))), 3.0)
     return 1 / (1 + np.square(mismatch / (_MISMATCH * noise**2 + _LEAST_MISMATCH**2))) + 1e-3

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 
 from imagery.background.alignment.staging import Stage
-from imagery.background.frames import BURST_FRAMES
 from imagery.background.learning.foreground import Foreground
 from imagery.errors import ImageryWarning
 
@@ -21,13 +20,13 @@ def warn(doubts: Iterable[str]) -> None:
 
 def doubts_of_camera(stage: Stage) -> Iterator[str]:
     """The frames that the scene does not hold."""
-    placement, (span, beyond, cut, _) = stage.placement, stage.reach
+    span, beyond, cut, _ = stage.reach
     if beyond or span.start:
         cause = "there is a cut" if cut or span.start else "the camera goes further than one panorama holds"
         yield f"{cause}; the still shows frames {span.start} to {span[-1]} only"
-    needed = placement.end * (1 if placement.end <= BURST_FRAMES else _FEWEST_PLACED)
-    if 0 < (placed := len(placement.warps)) < needed:
-        yield f"only {placed} of {placement.end} frames could be aligned, so some masks are doubtful"
+    placed, tried = len(stage.sample.indices), stage.fit.end
+    if placed < tried * (1 if stage.is_burst else _FEWEST_PLACED):
+        yield f"only {placed} of {tried} frames could be aligned, so some masks are doubtful"
 
 
 def doubts_of_scene(stage: Stage, found: Foreground) -> Iterator[str]:
@@ -36,9 +35,9 @@ def doubts_of_scene(stage: Stage, found: Foreground) -> Iterator[str]:
     compared = views >= min(3, views.max())
     restless = found.segmenter.restless[compared].mean()
     unconfirmed = (found.hidden | (found.witnesses < 2))[compared].mean()
-    if stage.placement.adrift and restless + unconfirmed > _MOST_RESTLESS:
+    if stage.fit.adrift and restless + unconfirmed > _MOST_RESTLESS:
         yield ADRIFT
-    elif stage.moves and (restless > _MOST_RESTLESS or stage.placement.strays > _MOST_STRAYS):
+    elif stage.moves and (restless > _MOST_RESTLESS or stage.fit.strays > _MOST_STRAYS):
         yield "parts of the scene shift as the camera moves (parallax?), so the result is doubtful there"
     elif unconfirmed > _MOST_UNCONFIRMED and len(found.clear) > 2:
         yield f"{unconfirmed:.0%} of the scene is hardly ever clear, so the still is a guess there"

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, complete, each
+from imagery.background.alignment.staging import Stage
+from imagery.background.cells.grid import blur, brightness, complete, each
 from imagery.background.cells.regions import grow
 from imagery.background.changes import noise
 from imagery.background.changes.segmentation import Segmenter
 from imagery.background.changes.shadows import find_shadow_depth
-from imagery.background.frames import BURST_FRAMES
 from imagery.background.learning.blending import weigh_views
 from imagery.background.learning.montage import piece_together
 from imagery.background.learning.remnants import find_remnants
@@ -38,22 +38,22 @@ class Foreground(NamedTuple):
     deviations: Array
 
 
-def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool) -> Foreground:
-    """Tell objects from the plate in levelled ``frames`` of cells, whose gaps it fills."""
+def find_foreground(frames: Array, sigma: float, sensitivity: float, stage: Stage) -> Foreground:
+    """Tell objects from the plate in the levelled ``frames`` of a ``stage``, whose gaps it fills."""
     (picture, plate, unrest), seen = piece_together(frames, sigma), ~np.isnan(frames[:, 0])
     smoothing, keenness = noise.smoothing_for(sigma), min(max(sensitivity, 1.0), _MOST_KEENNESS)
 
     def squares(frame: Array) -> Array:
         unseen = np.isnan(frame[0])
         frame[:] = complete(frame, plate)
-        return np.where(unseen, np.nan, np.square(blur(frame - plate, smoothing)).mean(axis=0))
+        return np.where(unseen, np.nan, brightness(np.square(blur(frame - plate, smoothing))))
 
     variance, restless, *_ = stirring = find_stirring(each(squares, frames), plate, unrest, sigma)
     plate = without_ghosts(plate, stirring, frames)
-    play = noise.play_covariance(blur(plate, smoothing)) if moves else np.float32(0)
+    play = noise.play_covariance(blur(plate, smoothing)) if stage.moves else np.float32(0)
     rough = np.eye(len(plate), dtype=np.float32)[..., None, None] * variance
     covariance = rough + play
-    say = weigh_views(frames, seen, picture, plate, sigma, moves)
+    say = weigh_views(frames, seen, picture, plate, sigma, stage)
     particles = stirring.bare
     # The foreground spoils the noise's measure, and a better measure finds more of the foreground.
     for stride in (2 if len(frames) > 16 else 1, 1):
@@ -67,7 +67,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
         plate = _mean(some, clear, say[::stride], plate)
         residuals = (blur(frame - plate, smoothing) for frame in some)
         covariance = noise.measure_covariance(residuals, clear, rough, restless) + play
-    coloured = np.abs(plate - plate.mean(axis=0)).mean() > _LEAST_COLOURFULNESS
+    coloured = np.abs(plate - brightness(plate)).mean() > _LEAST_COLOURFULNESS
     depth = find_shadow_depth(frames[::2], plate, changed[::2]) if coloured else None
     precision = noise.precision(covariance, keenness)
 
@@ -78,7 +78,7 @@ def find_foreground(frames: Array, sigma: float, sensitivity: float, moves: bool
 
     views, witnesses = seen.sum(axis=0), (seen & ~changed).sum(axis=0)
     hidden = witnesses < np.maximum(_RESTLESS_VIEWS * restless * stirring.bare * views, 1)
-    if len(frames) <= BURST_FRAMES:
+    if stage.is_burst:
         hidden |= find_remnants(frames, plate, changed & seen, witnesses, clear)
     segmenter = Segmenter(noise.precision(covariance, sensitivity), smoothing, restless, depth)
     deviations = np.sqrt(np.trace(covariance) / len(covariance))

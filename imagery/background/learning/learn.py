@@ -46,7 +46,7 @@ class Learnt(NamedTuple):
 
 def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) -> Learnt:
     """Find the foreground of the sample, then solve model (8.2) with that foreground taken out of Ω."""
-    frames, cell = stage.take_frames(), stage.canvas.cell
+    (sample, frames), cell = stage.take_pictures(), stage.canvas.cell
     seen, (gains, uncovered) = ~np.isnan(frames[:, 0]), lighting.find_gains(frames)
     frames /= gains[..., None, None]
     raised = restore_highlights(frames, stage.levels.ceiling / gains)
@@ -54,15 +54,15 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     courses, widespread, _ = lighting.find_courses(probes, uncovered & seen, sigma, **solving)
     lighting.level(frames, courses[:, widespread], uncovered)
     progress(0.2)
-    found = find_foreground(frames, sigma, sensitivity, stage.moves)
+    found = find_foreground(frames, sigma, sensitivity, stage)
     del frames
     progress(0.8)
     courses, _, report = lighting.find_courses(probes, found.clear, sigma, **solving)
     image_bytes = 4 * gains.shape[1] * np.prod(stage.canvas.shape)
     courses = courses[:, : max(int(_BASIS_BYTES / image_bytes) - 1, 0)]
     found.weights[raised] *= 1e-3  # the pixels themselves are still clipped
-    sampled, basis = stage.sample.indices, regress_on_canvas(stage, gains, courses, found.weights)
-    del stage.sample
+    basis = regress_on_canvas(sample, stage, gains, courses, found.weights)
+    del sample
     hidden = to_pixels(grow(found.hidden, 2).view(np.uint8), cell, stage.canvas.shape).view(bool)
     unknown = hidden | np.isnan(basis[0, ..., 0])
     for image in basis if unknown.any() and not unknown.all() else ():
@@ -81,7 +81,7 @@ def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) 
     scene, usual = Scene(basis, stage.levels, cell), _usual_light(gains, courses)
     return Learnt(
         scene, found.segmenter, found.deviations, stage.known, stage.canvas, stage.camera, stage.reach,
-        sampled, usual, stage.framing(), unknown, report, doubts,
+        stage.sample.indices, usual, stage.framing(), unknown, report, doubts,
     )  # fmt: skip
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, serial_blas
 from imagery.background.cells.grid import blur, brightness, each, probe, probe_columns
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.statistics import quantile, weighted_quantile
@@ -80,8 +80,9 @@ def find_courses(
     )
     changes = result.low_rank - result.low_rank.mean(axis=1, keepdims=True)
     most = min(_MOST_COURSES, len(probes) // 4)
-    courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :most]
-    patterns = changes @ courses / math.sqrt(len(probes))
+    with serial_blas():
+        courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :most]
+        patterns = changes @ courses / math.sqrt(len(probes))
     kept = np.sqrt(np.mean(patterns**2, axis=0)) > max(_FAINTEST_COURSE, noise / math.sqrt(len(probes)))
     grid = probes.shape[1], -1, probe_columns(clear.shape)
     kept &= np.array([_is_smooth(pattern.reshape(grid)) for pattern in patterns.T], bool)
@@ -112,7 +113,7 @@ def level(frames: Array, courses: Array, uncovered: Array) -> None:
         basis = np.nan_to_num(regress(values, np.ones((count, channels)), courses, weights))
         basis = np.ascontiguousarray(np.moveaxis(basis, -1, 1))
         for time, course in enumerate(courses):
-            misfit = np.abs(frames[time] - basis[0] - np.tensordot(course, basis[1:], 1)).mean(axis=0)
+            misfit = brightness(np.abs(frames[time] - basis[0] - np.tensordot(course, basis[1:], 1)))
             weights[time] = np.nan_to_num(trust[time] / (1 + misfit / TRUSTED_MISFIT))
     for frame, course in zip(frames, courses, strict=True):
         frame -= np.tensordot(course, basis[1:], 1)

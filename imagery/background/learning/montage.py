@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import cell_size, coarser, each, fill_holes, to_pixels
+from imagery.background.cells.grid import brightness, cell_size, coarser, each, fill_holes, to_pixels
 from imagery.background.cells.statistics import quantile
 from imagery.background.changes.ghosts import ghostliness, salience
 from imagery.background.changes.support import find_support
@@ -53,7 +53,7 @@ def piece_together(frames: Array, noise: float) -> Montage:
     size = cell_size((np.isfinite(frames[len(frames) // 2, 0]).sum() + shape[0] * shape[1], 1), 2 * _PLACES)
     views, chance = each(lambda frame: coarser(frame, size), frames), 2 * (noise / size) ** 2
     montage, sources = _fuse(views, credit_views(views, chance), _DIFFERENT + 2 * noise / size)
-    distances = each(lambda view: np.square(view - montage).mean(axis=0), views)
+    distances = each(lambda view: brightness(np.square(view - montage)), views)
     unrest = _unrest(np.where(sources == np.arange(len(views))[:, None, None], np.nan, distances))
     limit = _SHOWING * unrest + ALIKE**2 + chance
 
@@ -87,7 +87,7 @@ def _fuse(views: Array, credits: Array, different: float) -> tuple[Array, Array]
 
 
 def _better(view: Array, montage: Array, gain: Array, different: float) -> Array:
-    difference = np.sqrt(np.square(view - montage).mean(axis=0))
+    difference = np.sqrt(brightness(np.square(view - montage)))
     # Water differs all over, which must not hide the outline of what floats on it.
     ripples = np.quantile(difference[::2, ::2], 0.15)
     different = max(different, min(_RIPPLES * float(ripples), _MOST_RIPPLES))

@@ -43,14 +43,14 @@ def _recurrences(views: Array, weights: Array, alike: float, noise: float) -> Ar
     """For each view, a soft count of the other frames whose 3×3 places around it look the same."""
     count, channels, height, width = views.shape
     counts = np.zeros((count, height, width), np.float32)
-    squares, tall = np.zeros((height + 2, width), np.float32), np.zeros(width + 2, np.float32)
+    tall = np.zeros(width + 2, np.float32)
     scale, floor = np.float32(9 * channels * alike), np.float32(9 * channels * noise)
     for one in range(count):
         for other in range(one):
             to_us, to_them = np.float32(weights[one, other]), np.float32(weights[other, one])
             if not (to_us or to_them):
                 continue
-            squares[:] = 0
+            squares = np.zeros((height + 2, width), np.float32)
             for channel in range(channels):
                 for y in range(height):
                     row, first, second = squares[y + 1], views[one, channel, y], views[other, channel, y]

@@ -5,16 +5,17 @@ import numpy as np
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
 from imagery.background.alignment.staging import Stage
-from imagery.background.frames import BURST_FRAMES
+from imagery.background.cells.grid import solved
+from imagery.background.frames import Sample
 
 # In frames' worth of evidence: a pixel that is never seen under some light is taken not to respond to it.
 _RIDGE = 0.05
-_STRIP_BYTES = 30e6
+_STRIP_BYTES, _PIXELS_AT_ONCE = 30e6, 2**14
 
 
-def regress_on_canvas(stage: Stage, gains: Array, courses: Array, weights: Array) -> Array:
+def regress_on_canvas(sample: Sample, stage: Stage, gains: Array, courses: Array, weights: Array) -> Array:
     """`regress` a sample. Frames that have to be warped are so strip by strip, and never held twice."""
-    sample, canvas, black = stage.sample, stage.canvas, stage.levels.black
+    canvas, views, black = stage.canvas, stage.views, stage.levels.black
     if not stage.moves:
         return regress(sample.pixels, gains, courses, weights, canvas.cell, sample.observed, black)
     (height, width), cell, channels = canvas.shape, canvas.cell, gains.shape[1]
@@ -24,11 +25,9 @@ def regress_on_canvas(stage: Stage, gains: Array, courses: Array, weights: Array
         rows = slice(top, min(top + tall, height))
         strip = np.zeros((len(gains), rows.stop - top, width, channels), sample.pixels.dtype)
         observed = None if sample.observed is None else np.zeros(strip.shape[:3], bool)
-        for time, (shot, view) in enumerate(zip(sample, stage.views, strict=True)):
+        for time, (shot, view) in enumerate(zip(sample, views, strict=True)):
             columns = view.pixel_box[1]
-            strip[time, :, columns], seen = view.shot_in(
-                shot, (rows, columns), cubic=len(gains) <= BURST_FRAMES
-            )
+            strip[time, :, columns], seen = view.shot_in(shot, (rows, columns), cubic=stage.is_burst)
             if observed is not None:
                 observed[time, :, columns] = seen
         say = np.ascontiguousarray(weights[:, top // cell : -(-rows.stop // cell)])
@@ -55,72 +54,51 @@ def regress(
     design = np.column_stack([np.ones(len(frames)), courses]).astype(np.float32)
     basis = np.empty((design.shape[1], *frames.shape[1:]), np.float32)
     seen = np.ones((0, 0, 0), bool) if observed is None else observed
-    scales = (1 / gains).astype(np.float32)
-    run_bands(
-        _solve_rows, frames.shape[1], frames, np.float32(black), scales, design, weights, cell, seen, basis
-    )
+    (_, height, width, channels), rank = frames.shape, len(basis)
+    columns = np.arange(width, dtype=np.uint32) // cell
+    given = frames, np.float32(black), (1 / gains).astype(np.float32), design, weights, cell, columns, seen
+    tall = -(-_PIXELS_AT_ONCE // width)
+
+    def fit(start: int, stop: int) -> None:
+        for top in range(start, stop, tall):
+            system = np.zeros((rank, rank + channels, min(tall, stop - top), width), np.float32)
+            system[range(1, rank), range(1, rank)] = _RIDGE
+            _add_equations(*given, top, system)
+            for channel, images in enumerate(solved(system).swapaxes(0, 1)):
+                basis[:, top : top + system.shape[2], :, channel] = images
+
+    run_bands(fit, height)
     return basis
 
 
 @kernel
-def _solve_rows(
-    start: int,
-    stop: int,
+def _add_equations(
     frames: Array,
     black: float,
     scales: Array,
     design: Array,
     weights: Array,
     cell: int,
+    columns: Array,
     seen: Array,
-    basis: Array,
+    top: int,
+    system: Array,
 ) -> None:
+    """Sum the normal equations of the rows from ``top`` on, with one right-hand side for each channel."""
     count, _, width, channels = frames.shape
     rank = design.shape[1]
-    # The normal equations of a whole row of pixels, with one right-hand side for each channel.
-    system = np.empty((rank, rank + channels, width), np.float32)
     weight, term = np.empty(width, np.float32), np.empty(width, np.float32)
-    cells = np.empty(width, np.uint32)
-    for x in range(width):
-        cells[x] = x // cell
-    for y in range(start, stop):
-        system[:] = 0
-        for k in range(1, rank):
-            system[k, k] = _RIDGE
+    for y in range(top, top + system.shape[2]):
         for t in range(count):
             coarse, row = weights[t, y // cell], frames[t, y]
             for x in range(width):
-                weight[x] = coarse[cells[x]]
-            if seen.size:
-                for x in range(width):
-                    weight[x] *= seen[t, y, x]
-            for k in range(rank):
-                for j in range(rank):
-                    _add(system[k, j], design[t, k] * design[t, j], weight)
-            for channel in range(channels):
-                for x in range(width):
+                weight[x] = coarse[columns[x]] if not seen.size or seen[t, y, x] else np.float32(0)
+            for j in range(rank + channels):
+                channel = j - rank
+                for x in range(width if channel >= 0 else 0):
                     term[x] = weight[x] * (row[x, channel] - black)
+                values, factor = (weight, design[t, j]) if channel < 0 else (term, scales[t, channel])
                 for k in range(rank):
-                    _add(system[k, rank + channel], design[t, k] * scales[t, channel], term)
-        for x in range(width):
-            _eliminate(system, x)
-            for k in range(rank):
-                for channel in range(channels):
-                    basis[k, y, x, channel] = system[k, rank + channel, x] / system[k, k, x]
-
-
-@kernel
-def _add(total: Array, factor: float, term: Array) -> None:
-    for x in range(total.size):
-        total[x] += factor * term[x]
-
-
-@kernel
-def _eliminate(system: Array, x: int) -> None:
-    """Make pixel ``x``'s matrix diagonal. It is positive definite, so Gauss-Jordan needs no pivoting."""
-    for pivot in range(system.shape[0]):
-        for k in range(system.shape[0]):
-            if k != pivot:
-                factor = system[k, pivot, x] / system[pivot, pivot, x]
-                for j in range(pivot, system.shape[1]):
-                    system[k, j, x] -= factor * system[pivot, j, x]
+                    total, share = system[k, j, y - top], design[t, k] * factor
+                    for x in range(width):
+                        total[x] += share * values[x]

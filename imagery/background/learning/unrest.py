@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from imagery._runtime import Array
-from imagery.background.cells.grid import blur, each, fill_holes
+from imagery.background.cells.grid import blur, brightness, each, fill_holes
 from imagery.background.cells.regions import grow, regions_with
 from imagery.background.cells.statistics import quantile
 from imagery.background.changes.noise import CALM, CALM_CHI_SQUARED
@@ -44,11 +44,11 @@ def find_stirring(squares: Array, plate: Array, unrest: Array, noise: float) -> 
     """
     most = _MOST_UNREST * unrest
     calm = np.minimum(blur(np.nan_to_num(quantile(squares, CALM)) / CALM_CHI_SQUARED, 1.5), most)
-    sway = np.square(blur(np.sqrt(np.square(plate - blur(plate, _SWAY)).mean(axis=0)), _SWAY))
+    sway = np.square(blur(np.sqrt(brightness(np.square(plate - blur(plate, _SWAY)))), _SWAY))
     variance = calm + np.minimum(2 * sway, most)
     usual = _extended(variance)
     # Unrest is plain to see by its share of the brightness, which may be more than the contrast.
-    visible = np.square(_RESTLESS * max(plate.mean(), 1)) + 4 * noise**2
+    visible = (_RESTLESS * max(float(plate.mean()), 1)) ** 2 + 4 * noise**2
     excess = np.square(blur(np.minimum(_extended(unrest), 4 * usual), 3.0) / visible)
     spots = (variance > _SPOT * usual) & (bare := _extended(sway) < usual)
     return Stirring(np.minimum(variance, 2 * usual), excess / (1 + excess), spots, bare)
@@ -58,10 +58,10 @@ def without_ghosts(plate: Array, stirring: Stirring, frames: Array) -> Array:
     """Smooth a spot over if frames show the bare ground in its place. Otherwise it only trembles."""
     ghosts = grow(stirring.spots, 2)
     bare = fill_holes(np.where(ghosts, np.nan, plate))
-    distances = each(lambda frame: blur(np.square(frame - bare).mean(axis=0), 1.0)[ghosts], frames)
+    distances = each(lambda frame: blur(brightness(np.square(frame - bare)), 1.0)[ghosts], frames)
     nearest = np.zeros(ghosts.shape, np.float32)
     nearest[ghosts] = distances.min(axis=0)
-    contrast = np.square(plate - bare).mean(axis=0)
+    contrast = brightness(np.square(plate - bare))
     shown = nearest < np.minimum(1.5 * stirring.variance, blur(contrast, 1.0) / 4)
     dust = nearest > np.maximum(0.8 * blur(contrast, 1.0), 9 * stirring.variance)  # it never gives way
     return np.where(regions_with(ghosts, contrast * (shown - _SHOWN), 0) & ~dust, bare, plate)

@@ -68,13 +68,15 @@ class Follower:
             cells = np.where(np.isnan(self._cells), expected, self._cells)
         else:
             cells = complete(self._cells, expected)
-        if not self._sampled and misfit_is_widespread(cells - expected, self._learnt.deviations[box]):
+        residual = cells - expected
+        if not self._sampled and misfit_is_widespread(residual, self._learnt.deviations[box]):
             change = find_relighting(cells, expected, self._found[box], segmenter)
             if change is not None:
                 self._learn_light(change)
                 expected = self._expected()
-        self._found[box] = segmenter.objects(cells, expected)
-        layers = self._layers(shot, cells, cells - expected, dtype)
+                residual = cells - expected
+        self._found[box] = segmenter.objects(cells, expected, residual)
+        layers = self._layers(shot, cells, residual, dtype)
         self._count += 1
         if self._count % UPDATE_EVERY == 0:
             rates = self._upkeep.rates(cells, expected, box) * (view.is_aligned | ~np.isnan(self._cells[0]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import blur, rows_of, to_pixels
+from imagery.background.cells.grid import around, blur, rows_of, to_pixels
 from imagery.background.cells.regions import grow, without_holes
 from imagery.background.scene import Scene
 
@@ -30,28 +30,23 @@ def matte(
     deviations: Array,
 ) -> Array:
     """The mask of ``frame``, from its ``cells``, their ``residual`` and noise, and the objects ``found``."""
+    (black, span, _), cell = scene.levels, scene.cell
+    box = around(found, 2 * _REACH)
+    pixels = tuple(slice(cell * part.start, cell * part.stop) for part in box)
+    found, whole = found[box], np.zeros(frame.shape[:2], np.uint8)
     core = ~grow(~found, _RIM) + np.float32(_RIM_WEIGHT) * found
-    black, span, _ = scene.levels
-    nearby = blur(np.array([cells, residual]) * core, _RIM) * (span / (blur(core, _RIM) + 1e-9))
+    nearby = blur(np.array([cells[:, *box], residual[:, *box]]) * core, _RIM)
+    nearby *= span / (blur(core, _RIM) + 1e-9)
     nearby[0] += black
     belief = blur(found, _REACH)
     belief = np.where(found, np.maximum(belief, 0.6), np.minimum(belief, 0.4))
-    mask = np.ascontiguousarray(to_pixels(cv2.convertScaleAbs(belief, alpha=255), scene.cell, frame.shape))
-    pictures = rows_of(frame), rows_of(background)
-    run_bands(
-        _decide,
-        len(mask),
-        *pictures,
-        nearby,
-        span * deviations,
-        scene.cell,
-        _FAINT * span,
-        frame.dtype.kind == "u",
-        mask,
-        work=mask.size,
-    )
+    mask = np.ascontiguousarray(to_pixels(cv2.convertScaleAbs(belief, alpha=255), cell, whole[pixels].shape))
+    pictures = rows_of(frame), rows_of(background), pixels[0].start, pixels[1].start
+    judged = nearby, span * deviations[box], cell, _FAINT * span, frame.dtype.kind == "u"
+    run_bands(_decide, len(mask), *pictures, *judged, mask, work=mask.size)
     # A pixel follows its neighbours if it has fewer than three on its side, which spares corners.
-    return without_holes(cv2.boxFilter(mask, -1, (3, 3), normalize=False) + 2 * mask > 5)
+    whole[pixels] = cv2.boxFilter(mask, -1, (3, 3), normalize=False) + 2 * mask > 5
+    return without_holes(whole.view(bool))
 
 
 @kernel
@@ -60,6 +55,8 @@ def _decide(
     stop: int,
     frame: Array,
     background: Array,
+    top: int,
+    left: int,
     nearby: Array,
     slack: Array,
     cell: int,
@@ -69,8 +66,8 @@ def _decide(
 ) -> None:
     """Turn beliefs (0 to 255) into 0 or 1, given the colours and residuals of the objects ``nearby``.
 
-    If the frame holds ``whole`` numbers the background is rounded, so that its type has no effect on the
-    mask.
+    The mask begins at ``top`` and ``left`` of the frame. If that holds ``whole`` numbers the background is
+    rounded, so that its type has no effect on the mask.
     """
     channels = nearby.shape[1]
     for y in range(start, stop):
@@ -81,10 +78,10 @@ def _decide(
                 continue
             along, squared, apart, usual = 0.0, 1e-30, 0.0, 0.0
             for channel in range(channels):
-                i = x * channels + channel
-                behind = np.float32(background[y, i])
+                i = (left + x) * channels + channel
+                behind = np.float32(background[top + y, i])
                 behind = np.floor(behind + np.float32(0.5)) if whole else behind
-                change, their_change = frame[y, i] - behind, nearby[1, channel, y // cell, x // cell]
+                change, their_change = frame[top + y, i] - behind, nearby[1, channel, y // cell, x // cell]
                 towards = nearby[0, channel, y // cell, x // cell] - behind
                 along += change * towards / channels
                 squared += towards * towards / channels

@@ -1,6 +1,5 @@
 """Place each frame on the canvas. It is matched to the scene itself, so errors do not add up."""
 
-from bisect import bisect_left
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ from imagery.background.alignment.placing import AT_REST, LEAST_EXTENT
 from imagery.background.alignment.staging import Camera
 from imagery.background.alignment.view import Canvas, View
 from imagery.background.alignment.warps import IDENTITY, covered, in_units, travel
+from imagery.background.cells.grid import grid_shape
 
 _SEARCH_EVERY = 8  # frames, while the scene stays lost
 
@@ -20,7 +20,7 @@ class Tracker:
 
     def __init__(self, camera: Camera, canvas: Canvas) -> None:
         self.cell, self.lost = camera.cell, 0
-        self._marks, self._known, self._sampled = camera.marks, camera.warps, list(camera.warps)
+        self._marks, self._known = camera.marks, camera.warps
         self._warp = next(iter(camera.warps.values()), IDENTITY)
         self.view = View(canvas, in_units(self._warp, 1 / self.cell))
 
@@ -35,12 +35,12 @@ class Tracker:
         if warp is None:
             frame, guess = relief(cells), self._warp
             match = self._marks.follow(frame, guess)
-            if not match and self._sampled:
-                guess = self._known[
-                    self._sampled[min(bisect_left(self._sampled, index), len(self._sampled) - 1)]
-                ]
+            if not match and self._known:  # the camera is on its way to the next frame of the sample
+                guess = self._known[next((at for at in self._known if at > index), max(self._known))]
             if self.lost % _SEARCH_EVERY == 0:
-                match = self._marks.improve(frame, match or self._marks.follow(frame, guess))
+                if not match and self._known:
+                    match = self._marks.follow(frame, guess)
+                match = self._marks.improve(frame, match)
             if not match and self._known:
                 match = self._smeared(frame, guess)
             # A still camera is believed to have moved only if the whole view has.
@@ -62,5 +62,5 @@ class Tracker:
 
     def off_canvas(self) -> float:
         """The share of the latest frame that the sample did not see."""
-        shape = tuple(-(-side // self.cell) for side in self.view.canvas.frame_shape)
+        shape = grid_shape(self.view.canvas.frame_shape, self.cell)
         return 1 - float(covered(self._marks.known, np.linalg.inv(self._warp), shape).mean())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import cv2
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, Progress
 from imagery.batch.jobs import Job
 from imagery.io.atomic import atomic_folder, atomic_path
 from imagery.io.video import writing
@@ -41,9 +41,9 @@ def open_writers(job: Job, clip: Clip, unnamed: ExitStack) -> Iterator[Writers]:
 
 
 def write_layers(
-    layers: Iterable["Layers"], writers: Writers, clip: Clip, view: View, progress: Callable[[float], None]
+    layers: Iterable["Layers"], writers: Writers, clip: Clip, view: View, progress: Progress, *, plot: bool
 ) -> tuple[dict[str, Any], dict[int, list[Array]]]:
-    """Write every frame. Return facts for the report, and pictures for the plot by their frame's number."""
+    """Write every frame. Return facts for the report, and any ``plot``'s pictures by frame."""
     # The plot shows the fullest frame of each part of the clip.
     plotted: dict[int, tuple[float, int, list[Array]]] = {}
     count, covered = 0, 0.0
@@ -56,7 +56,7 @@ def write_layers(
         if "masks" in writers:
             writers["masks"](clip.turned_back(layer.mask, number))
         coverage = np.count_nonzero(layer.mask) / layer.mask.size
-        if quarter not in plotted or coverage > plotted[quarter][0]:
+        if plot and (quarter not in plotted or coverage > plotted[quarter][0]):
             plotted[quarter] = coverage, number, _thumbnails(layer)
         count, covered = count + 1, covered + coverage
         del layer  # or it would be held while the next one is made

@@ -63,8 +63,10 @@ class VideoWork:
         with ExitStack() as unnamed:  # no output gets its name before all are complete
             if streams:
                 with open_writers(job, clip, unnamed) as writers:
-                    layers = separation.layers(clip.first.dtype)
-                    facts, shown = write_layers(layers, writers, clip, view, part(progress, share, 1))
+                    layers, plot = separation.layers(clip.first.dtype), bool(job.pending("plot"))
+                    facts, shown = write_layers(
+                        layers, writers, clip, view, part(progress, share, 1), plot=plot
+                    )
                 findings.facts |= facts
             del separation  # what follows needs its memory
             if truth is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, serial_blas
 from imagery.background.alignment.landmarks import Landmarks
 from imagery.background.alignment.placing import Fit, Placement, place
 from imagery.background.alignment.view import Canvas, View
@@ -100,6 +100,7 @@ class Stage:
         return rows, columns
 
 
+@serial_blas()
 def set_up(sample: Sample, camera: str) -> Stage:
     """Align a sample, unless the ``camera`` is known or found to be still. The sample is spent."""
     shape, indices = sample.pixels.shape[1:3], sample.indices

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imagery._runtime import Array, Progress
+from imagery._runtime import Array, Progress, serial_blas
 from imagery.background.alignment.staging import Camera, Reach, Stage
 from imagery.background.alignment.view import Canvas
 from imagery.background.cells.grid import Box, fill_holes, probe, to_pixels
@@ -44,6 +44,7 @@ class Learnt(NamedTuple):
     doubts: list[str]
 
 
+@serial_blas()  # its matrices are small, and on busy cores each product would wait for a thread
 def learn(stage: Stage, sensitivity: float, progress: Progress, **solving: Any) -> Learnt:
     """Find the foreground of the sample, then solve model (8.2) with that foreground taken out of Ω."""
     (sample, frames), cell = stage.take_pictures(), stage.canvas.cell

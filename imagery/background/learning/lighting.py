@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from imagery._runtime import Array, serial_blas
+from imagery._runtime import Array
 from imagery.background.cells.grid import blur, brightness, each, probe, probe_columns
 from imagery.background.cells.levels import DARK
 from imagery.background.cells.statistics import quantile, weighted_quantile
@@ -80,9 +80,8 @@ def find_courses(
     )
     changes = result.low_rank - result.low_rank.mean(axis=1, keepdims=True)
     most = min(_MOST_COURSES, len(probes) // 4)
-    with serial_blas():
-        courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :most]
-        patterns = changes @ courses / math.sqrt(len(probes))
+    courses = np.linalg.eigh((changes.T @ changes).astype(float))[1][:, ::-1][:, :most]
+    patterns = changes @ courses / math.sqrt(len(probes))
     kept = np.sqrt(np.mean(patterns**2, axis=0)) > max(_FAINTEST_COURSE, noise / math.sqrt(len(probes)))
     grid = probes.shape[1], -1, probe_columns(clear.shape)
     kept &= np.array([_is_smooth(pattern.reshape(grid)) for pattern in patterns.T], bool)

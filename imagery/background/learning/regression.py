@@ -74,7 +74,7 @@ def regress(
 @kernel
 def _add_equations(
     frames: Array,
-    black: float,
+    black: np.float32,
     scales: Array,
     design: Array,
     weights: Array,

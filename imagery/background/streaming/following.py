@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, serial_blas
 from imagery.background.alignment.view import View
 from imagery.background.alignment.warps import IDENTITY
 from imagery.background.cells.grid import blank, complete, enlarged, fill_holes, to_pixels
@@ -45,6 +45,7 @@ class Follower:
         self.reach = learnt.reach
         self.tracker = learnt.camera and Tracker(learnt.camera, learnt.canvas)
 
+    @serial_blas()
     def locate(self, index: int, shot: Shot) -> None:
         """Find the place and the light of the next frame."""
         scene, tracker = self._scene, self.tracker

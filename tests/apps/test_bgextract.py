@@ -265,7 +265,7 @@ def test_a_folder_that_cannot_be_listed_is_one_input_among_the_others(monkeypatc
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_run_that_is_stopped_and_started_again_ends_the_same(imagery, stop):
-    encode("long.mp4", plant(300).bytes)
+    encode("long.mp4", plant(300, 40, 50).bytes)
     imagery("bgextract long.mp4 -o unbroken")
     run = bgextract("long.mp4", "-o", "out")
     while run.poll() is None and not list(OUT.glob(".*/000005.png")):

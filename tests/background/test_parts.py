@@ -7,10 +7,13 @@ import pytest
 from scipy import ndimage
 
 from imagery.background.alignment.fitting import fit_warp, rough_warp
+from imagery.background.alignment.staging import set_up
 from imagery.background.alignment.warps import moved, shift, warped, warped_sharply
 from imagery.background.cells import grid, statistics
 from imagery.background.changes import noise, support
 from imagery.background.changes.edges import kept_edges
+from imagery.background.frames import Footage
+from imagery.background.learning.learn import learn
 from imagery.background.learning.regression import regress
 from imagery.functions import Custom, GroupNorm
 from imagery.operators import Gradient
@@ -73,6 +76,17 @@ def test_the_support_steps_are_those_of_the_plain_method(generator, steps):
     first = Solution([start[None], None], [np.clip(-gradient.apply(start), -cost, cost)[:, None]], None)
     plain = solve(problem, PrimalDual(proximal=8, relaxation=1), tol=0, max_iter=steps, start=first)
     np.testing.assert_allclose(support.find_support(evidence, cost, steps), plain.x[0][0], atol=1e-5)
+
+
+def test_the_support_spreads_into_rows_that_began_empty():
+    evidence = np.full((9, 8), -0.01, np.float32)
+    evidence[0] = evidence[-1] = 5
+    assert support.find_support(evidence, np.ones_like(evidence), 200).min() > 0.5
+
+
+def test_a_noise_model_stays_in_single_precision(planted):
+    learnt = learn(set_up(Footage(planted.frames).sample(), "still"), 1, print, weight=None, tol=None)
+    assert learnt.segmenter.restless.dtype == learnt.deviations.dtype == np.float32
 
 
 def test_the_support_approaches_the_optimum(generator):

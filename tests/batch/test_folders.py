@@ -36,7 +36,7 @@ def album(tmp_path_factory):
     """A command line that lasts long enough to be broken, and the outputs of an unbroken run."""
     folder = tmp_path_factory.mktemp("album")
     for index in range(COUNT):
-        save(folder / "in" / f"{index}.png", scene((128, 128, 3), 0.1, index))
+        save(folder / "in" / f"{index}.png", scene((80, 80, 3), 0.1, index))
     line = f"denoise {folder / 'in'} --jobs 2"
     assert spawn(f"{line} -o {folder / 'out'}").status == 0
     return f"{line} -o out", contents(folder / "out")

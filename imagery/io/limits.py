@@ -14,7 +14,6 @@ MAX_PIXELS = 300_000_000
 _TRIFLE = 256 * 2**20  # not worth asking the system about
 # Compiled libraries reserve address space that they never touch.
 _RESERVED_ADDRESSES = 200 * 2**20
-_PROCESS_GROUPS, _GROUP_ROOT = allowance.PROCESS_GROUPS, allowance.GROUP_ROOT
 # In each version of control groups: the files of the limit and the use, and how the statistics' names begin.
 _GROUP_FILES = (
     ("memory.max", "memory.current", ""),
@@ -64,7 +63,7 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 def _left_by_groups() -> Iterator[int]:
     """What the control group of this process, and each one above it, has left."""
-    for folder in allowance.group_folders("memory", _PROCESS_GROUPS, _GROUP_ROOT):
+    for folder in allowance.group_folders("memory", allowance.PROCESS_GROUPS, allowance.GROUP_ROOT):
         for limit, use, prefix in _GROUP_FILES:
             with suppress(OSError, ValueError):  # of the other version, hidden from a container, or "max"
                 left = int((folder / limit).read_text()) - int((folder / use).read_text())

@@ -96,6 +96,34 @@ def test_an_array_goes_through_blocks_on_disk_as_it_does_in_memory(target, image
     np.testing.assert_allclose(written, library.denoise(COUNTS, spacing=(3, 2, 2), weight=5).image, rtol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["imagej", "ome", "shaped", "plain", "array"])
+def test_a_given_spacing_is_written_to_the_result(kind, imagery):
+    counts = COUNTS.astype(np.uint16)
+    {
+        "imagej": lambda: gray("in", counts, **IMAGEJ, metadata={"axes": "ZYX", "unit": "nm", "spacing": 9}),
+        "ome": lambda: gray("in", counts, ome=True, metadata={"axes": "ZYX", "PhysicalSizeX": 7}),
+        "shaped": lambda: gray("in", counts),
+        "plain": lambda: gray("in", counts, metadata=None),
+        "array": lambda: (np.save("in.npy", counts), Path("in.npy").rename("in")),
+    }[kind]()
+    result = imagery("denoise in --spacing 0.3,0.25,0.125 --weight 1e-4 --max-iter 2 -o out.tif")
+    assert (result.status, "not carried over" in result.err) == (0, False)
+    with tifffile.TiffFile("out.tif") as file:
+        assert (file.series[0].axes, file.series[0].shape) == ("ZYX", SHAPE)
+        if kind == "ome":
+            told = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+            assert [told[f"PhysicalSize{axis}"] for axis in "ZYX"] == [0.3, 0.25, 0.125]
+        else:
+            told = file.imagej_metadata
+            assert (told["spacing"], told["unit"], file.pages[0].resolution) == (0.3, "micron", (8, 4))
+
+
+def test_a_spacing_does_not_take_the_place_of_a_description(imagery):
+    gray("in.tif", COUNTS, description="my cells", metadata=None)
+    result = imagery("denoise in.tif --spacing 3,1 --weight 5 --max-iter 2 -o out.tif")
+    assert ("does not record" in result.out, tifffile.tiffcomment("out.tif")) == (True, "my cells")
+
+
 def test_peaks_are_not_clipped_and_a_reference_is_scored(imagery):
     counts, truth = recorded(40 * cell(SHAPE))
     gray("in.tif", counts.astype(np.uint8), metadata=None)
@@ -174,6 +202,7 @@ def test_parts_are_spread_over_a_cluster(imagery, monkeypatch):
         ("denoise flat.tif --volume", 1, "one plane"),
         ("denoise nan.npy --volume", 1, "NaN"),
         ("denoise cut.npy --volume", 1, "cut short"),
+        ("denoise garbled.npy --volume", 1, "cut short"),
         ("deblur plain.tif --blur widefield:1.4,520,oil", 1, "--spacing"),
         ("deblur plain.tif --volume --blur box:3 --blur box:5", 1, "1 channels but 2 blurs"),
         ("inpaint in.tif --volume --mask plain.tif", 1, "has 12 planes"),
@@ -185,5 +214,6 @@ def test_refusals_leave_nothing_behind(line, status, message, imagery):
     gray("flat.tif", COUNTS[0])
     np.save("nan.npy", np.where(COUNTS > 200, np.nan, COUNTS))
     Path("cut.npy").write_bytes(Path("nan.npy").read_bytes()[:999])
+    Path("garbled.npy").write_bytes(Path("nan.npy").read_bytes().replace(b"}", b"("))
     before, result = sorted(Path().iterdir()), imagery(line)
     assert (result.status, message in result.error, sorted(Path().iterdir())) == (status, True, before)

@@ -40,8 +40,8 @@ def lay_out(folder, files):
 )
 def test_a_containers_limit_counts(tmp_path, monkeypatch, membership, files):
     lay_out(tmp_path, {"cgroup": membership, **files})
-    monkeypatch.setattr(limits, "_PROCESS_GROUPS", tmp_path / "cgroup")
-    monkeypatch.setattr(limits, "_GROUP_ROOT", tmp_path)
+    monkeypatch.setattr(allowance, "PROCESS_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(allowance, "GROUP_ROOT", tmp_path)
     assert limits.available_memory() == 400 * MEGABYTE
     limits.check_memory(Path("a.png"), 390 * MEGABYTE)
     with pytest.raises(

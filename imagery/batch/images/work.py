@@ -102,9 +102,8 @@ class ImageWork(ABC):
                 first = page.picture, treated, truth
         for role, format in formats.items():
             if target := job.pending(role):
-                if (
-                    unchanged and role != "mask" and format == format_of(job.source)
-                ):  # encoding could lose some
+                # Encoding it anew could lose something.
+                if unchanged and role != "mask" and format == format_of(job.source):
                     with atomic_path(target, overwrite=job.overwrite) as partial:
                         shutil.copyfile(job.source, partial)
                 else:

@@ -28,11 +28,8 @@ def unpack(
         files.values.created()
     metadata, holes = [], 0
     for number, (picture, mask) in enumerate(zip(stack.pages(), _masks(stack, job), strict=False)):
-        values, void, (volumes, depth) = (
-            np.atleast_3d(picture.pixels),
-            void_samples(picture),
-            stack.place(number),
-        )
+        values, void = np.atleast_3d(picture.pixels), void_samples(picture)
+        volumes, depth = stack.place(number)
         if values.dtype != stack.dtype:
             raise ImageryError("holds planes of several types; save one stack on its own")
         missing = np.zeros(values.shape, bool) if void is None else np.atleast_3d(void)
@@ -44,9 +41,8 @@ def unpack(
             files = parts[volume]
             files.values[depth] = values[..., sample]
             if missing[..., sample].any():
-                (files.missing if files.missing.path.exists() else files.missing.created())[depth] = missing[
-                    ..., sample
-                ]
+                marks = files.missing if files.missing.path.exists() else files.missing.created()
+                marks[depth] = missing[..., sample]
         metadata.append(picture.metadata)
         holes += int(missing.sum())
     return metadata, holes / stack.count / math.prod(stack.shape)

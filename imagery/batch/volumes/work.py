@@ -24,6 +24,7 @@ from imagery.io.images.formats import format_for, result_format
 from imagery.io.images.picture import Picture
 from imagery.io.volumes.hyperstack import Hyperstack, open_hyperstack
 from imagery.io.volumes.kernels import read_blur, read_volumes, write_kernels
+from imagery.io.volumes.spacing import with_spacing
 from imagery.io.volumes.writing import check_format, write_hyperstack
 from imagery.restoration.options import Options
 from imagery.restoration.planes import WORKING_MEMORY
@@ -74,6 +75,10 @@ class VolumeWork:
                 parts, as_floats, "known" if options[0].exact else None if self.marking else "missing"
             )
             if partial:
+                if given := self.settings["spacing"]:
+                    spaced = with_spacing(stack, metadata, given) if format.name == "TIFF" else []
+                    findings.remarks += [] if spaced else [f"{name.name} does not record the given spacing"]
+                    metadata = spaced or metadata
                 write_hyperstack(partial, name, format, stack, metadata, plane)
             if target := job.pending("kernel"):
                 _save_kernels(target, parts[: stack.channels], job.overwrite)

@@ -74,9 +74,7 @@ class Metadata:
     nodata: float | None = None  # the value of samples that were not measured
     unmeasured: Array | None = None  # a mask that says the same of whole pixels
     iptc: bytes | None = None
-    colour_tags: tuple[int, int] | None = (
-        None  # primaries and transfer by ITU-T H.273, unless they are sRGB's
-    )
+    colour_tags: tuple[int, int] | None = None  # primaries and transfer by ITU-T H.273, unless sRGB's
     hdr_levels: dict[str, Any] = field(default_factory=dict)  # HEIC's, by pillow-heif's names
     bits: int | None = None  # of samples that were widened to 16
     hidden: bool = False  # the first image of an APNG, where it is no part of the animation

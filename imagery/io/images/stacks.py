@@ -5,12 +5,12 @@ same pages in the same order.
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from imagery._runtime import Array
 
@@ -32,7 +32,7 @@ class Stack:
 
     ``spacing`` has the step along each of X, Y and Z that the file states, in ``unit``. That is ``"um"`` for
     every known length. ``pages`` counts the planes of the whole file; ``plane`` is the first one's
-    height, width and samples to a pixel, and ``table`` its colour table.
+    height, width and samples to a pixel. ``tags`` are ImageJ's own, as tifffile takes its ``extratags``.
     """
 
     kind: Literal["ImageJ", "OME", "tifffile"]
@@ -44,20 +44,14 @@ class Stack:
     description: str
     spacing: dict[str, float] = field(default_factory=dict)
     unit: str | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-    table: Array | None = None
+    tags: tuple[Any, ...] = ()
 
-    def arguments(self, dtype: DTypeLike | None = None) -> dict[str, Any]:
-        """The keywords with which `tifffile.imwrite` gives all this to a little-endian file.
-
-        Its data has to have ``shape``. Name the ``dtype`` if it is another than the source's.
-        """
-        description, dtype = self.description, self.dtype if dtype is None else np.dtype(dtype)
-        if dtype != self.dtype and self.kind == "OME":
-            name = _OME_TYPES.get(dtype.name, dtype.name)
-            description = _with_pixels(description, Type=name, SignificantBits=None)
-        options = self.options | {"description": description.encode(), "metadata": None}
-        return shown_through(self.table, dtype, options)
+    def description_for(self, dtype: np.dtype[Any]) -> str:
+        """The description of a little-endian copy whose samples have this type."""
+        if dtype == self.dtype or self.kind != "OME":
+            return self.description
+        name = _OME_TYPES.get(dtype.name, dtype.name)
+        return with_pixels(self.description, {"Type": name, "SignificantBits": None})
 
 
 def read_stack(file: Any) -> Stack | None:
@@ -71,35 +65,23 @@ def read_stack(file: Any) -> Stack | None:
     series = file.series[0]
     if series.kind == "generic" or (kind == "tifffile" and len(file.series) > 1):
         return None
-    description, options = first.description, _options(first)
+    description = first.description
+    tags: tuple[Any, ...] = ()
     steps: dict[str, tuple[float, str | None]] = {}
     if kind == "OME":
-        description = _OME_IDENTITY.sub(
-            r"\1", _OME_FILE.sub("", description)
-        )  # or readers turn to the source
-        description, steps = _with_pixels(description, BigEndian="false"), _ome_steps(description)
+        # With the identity of the source, readers would turn to that.
+        description = _OME_IDENTITY.sub(r"\1", _OME_FILE.sub("", description))
+        description, steps = with_pixels(description, {"BigEndian": "false"}), _ome_steps(description)
     elif kind == "ImageJ":
         from tifffile import imagej_metadata_tag
 
         steps = _imagej_steps(file.imagej_metadata, first)
-        options["extratags"] = list(imagej_metadata_tag(first.tags.valueof("IJMetadata") or {}, "<"))
+        tags = imagej_metadata_tag(first.tags.valueof("IJMetadata") or {}, "<")
     else:
         description = description.replace(', "truncated": true', "")
     pages = series.size // first.size if series.is_truncated else len(file.pages)
     layout = series.axes, tuple(series.shape), pages, (*first.shaped[2:4], first.samplesperpixel), first.dtype
-    return Stack(kind, *layout, description, *_in_one_unit(steps), options, colour_table(first))
-
-
-def _options(page: Any) -> dict[str, Any]:
-    """How the planes are shown and measured."""
-    options: dict[str, Any] = {"photometric": "minisblack" if page.samplesperpixel < 3 else "rgb"}
-    if page.photometric in (0, 1) and page.bitspersample > 1:
-        options["photometric"] = int(page.photometric)
-    if page.samplesperpixel > 1:
-        options["planarconfig"] = int(page.planarconfig)
-    if "XResolution" in page.tags and min(page.resolution) > 0:
-        options |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
-    return options
+    return Stack(kind, *layout, description, *_in_one_unit(steps), tags)
 
 
 def shown_through(table: Array | None, dtype: np.dtype[Any], options: dict[str, Any]) -> dict[str, Any]:
@@ -119,9 +101,8 @@ def colour_table(page: Any) -> Array | None:
     if page.colormap is None or page.samplesperpixel > 1:
         return None
     table, entries = np.reshape(page.colormap, (3, -1)).astype(np.uint16), 256**page.dtype.itemsize
-    if (
-        page.photometric != 3 or entries > 2**16
-    ):  # ImageJ spreads 256 colours over the displayed range of deeper samples
+    # ImageJ spreads 256 colours over the displayed range of deeper samples.
+    if page.photometric != 3 or entries > 2**16:
         return table
     return np.pad(table[:, :entries], ((0, 0), (0, max(0, entries - table.shape[1]))))
 
@@ -141,13 +122,15 @@ def _stands_alone(xml: str) -> bool:
     return root.find(".//{*}Pixels") is not None and len(files) <= 1
 
 
-def _with_pixels(xml: str, **attributes: str | None) -> str:
-    """Change, or with None remove, those of the ``attributes`` that the Pixels elements have."""
+def with_pixels(xml: str, attributes: Mapping[str, str | None]) -> str:
+    """Set, or with None remove, these ``attributes`` of an OME description's Pixels elements."""
 
     def changed(element: re.Match[str]) -> str:
         text = element[0]
         for name, value in attributes.items():
-            text = re.sub(rf"\s{name}=[\"'][^\"']*[\"']", f' {name}="{value}"' if value else "", text)
+            stated = f' {name}="{value}"' if value else ""
+            text, count = re.subn(rf"\s{name}=[\"'][^\"']*[\"']", stated, text)
+            text = text if count else text.replace("Pixels", f"Pixels{stated}", 1)
         return text
 
     return _OME_PIXELS.sub(changed, xml)

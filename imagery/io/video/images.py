@@ -5,13 +5,13 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from imagery._runtime import Array
 from imagery.errors import ImageryError
+from imagery.io.images.codecs.npy import mapped
 from imagery.io.images.files import page_sizes, read_pages
 from imagery.io.limits import check_pixels
 from imagery.io.video.source import Playback, VideoSource, check_same_size, warn_cut_short
@@ -100,10 +100,7 @@ class ArrayStack(VideoSource):
         return ((index, np.array(self._mapped()[index])) for index in indices)
 
     def _mapped(self) -> Array:
-        try:
-            array = np.load(self._path, mmap_mode="r")
-        except (ValueError, EOFError, SyntaxError, TokenError) as error:
-            raise ImageryError(f"{self._path}: is cut short or holds no numbers; save it again") from error
+        array = mapped(self._path)
         if array.ndim not in (2, 3, 4) or not array.size or array.dtype.kind not in "biuf":
             raise ImageryError(
                 f"{self._path}: holds {array.dtype} of shape {array.shape}; "

@@ -13,6 +13,7 @@ import numpy as np
 from imagery._runtime import Shape
 from imagery.diagnosis.microscope import IMMERSIONS
 from imagery.errors import ImageryError
+from imagery.io.images.codecs.npy import mapped
 from imagery.io.images.files import page_sizes, read_pages
 from imagery.io.images.formats import format_of
 from imagery.io.images.metadata import Metadata
@@ -64,13 +65,13 @@ class Hyperstack:
         if format_of(self.path).name != "NPY":
             return read_pages(self.path)
         # A map for each plane, since what has been read of one stays in memory.
-        return (Picture(_mapped(self.path)[z].astype(self.dtype)) for z in range(self.shape[0]))
+        return (Picture(mapped(self.path)[z].astype(self.dtype)) for z in range(self.shape[0]))
 
 
 def open_hyperstack(path: Path) -> Hyperstack:
     """Read the headers, and refuse a file that holds no volume."""
     if format_of(path).name == "NPY":
-        array = _mapped(path)
+        array = mapped(path)
         if array.ndim not in (3, 4) or not array.size or array.dtype.kind not in "buif":
             raise ImageryError(
                 f"{path}: holds {array.dtype} of shape {array.shape}; save (Z, Y, X) or (Z, Y, X, C)"
@@ -100,20 +101,11 @@ def open_hyperstack(path: Path) -> Hyperstack:
 def is_z_stack(path: Path, metadata: Metadata, pages: int) -> bool:
     """Whether a file whose first page has this ``metadata`` was likely meant as a volume."""
     if format_of(path).name == "NPY":
-        return _mapped(path).ndim == 3 and _mapped(path).shape[2] > 4
+        return (array := mapped(path)).ndim == 3 and array.shape[2] > 4
     named = (
         set(metadata.stack.axes) & set("ZQI") if metadata.stack else format_of(path).name in ("TIFF", "FITS")
     )
     return pages > 2 and bool(named) and len(set(page_sizes(path))) == 1
-
-
-def _mapped(path: Path) -> Any:
-    try:
-        return np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
-        raise ImageryError(
-            f"{path}: this NPY file is cut short, or holds no numbers; save it again"
-        ) from error
 
 
 def _image_unit(metadata: Metadata) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from imagery._runtime import Array
 from imagery.diagnosis.microscope import Optics, read_optics
 from imagery.errors import ImageryError, OptionError
-from imagery.io.atomic import atomic_path
+from imagery.io.atomic import CheckedWriter, atomic_path
 from imagery.io.images.files import page_sizes, write_pages
 from imagery.io.images.formats import format_for, sniff
 from imagery.io.images.picture import Picture
@@ -67,7 +67,7 @@ def write_kernels(path: Path, kernels: Array, *, overwrite: bool) -> None:
     """Write (Z, Y, X) or (Z, Y, X, C) as floats."""
     kernels = kernels.astype(np.float32)
     if format_for(path).name == "NPY":
-        with atomic_path(path, overwrite=overwrite) as partial:
-            np.save(partial, kernels)
+        with atomic_path(path, overwrite=overwrite) as partial, CheckedWriter(partial) as file:
+            np.save(file, kernels)
     else:
         write_pages(path, [Picture(plane) for plane in kernels], overwrite=overwrite)

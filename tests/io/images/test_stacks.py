@@ -1,5 +1,6 @@
 """ImageJ and OME files, against what tifffile reads in them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ def copied(name="a.tif"):
 
 @pytest.mark.parametrize("dtype", ["u2", "f4"])
 @pytest.mark.parametrize("options", [IMAGEJ, OME])
-def test_a_stack_is_described_and_its_arguments_write_it_back(samples, options, dtype):
+def test_a_stack_is_described_and_its_copy_is_alike(samples, options, dtype):
     values = samples((3, 2, 6, 7), "u2")
     tifffile.imwrite("a.tif", values, byteorder=">", **options)
     for name in ("a.tif", "b.tif"):
@@ -46,7 +47,8 @@ def test_a_stack_is_described_and_its_arguments_write_it_back(samples, options, 
             assert_array_equal(file.asarray(), values)
         assert (stack.axes, stack.shape, stack.unit) == ("ZCYX", values.shape, "um")
         assert stack.spacing == pytest.approx({"X": 0.125, "Y": 0.25, "Z": 0.3})
-        tifffile.imwrite("b.tif", values.astype(dtype), **stack.arguments(dtype))
+        pages = [replace(page, pixels=page.pixels.astype(dtype)) for page in read_pages(Path(name))]
+        write_pages(Path("b.tif"), pages, overwrite=True)
     assert ('Type="float"' in stack.description) == (options is OME and dtype == "f4")
 
 

@@ -24,11 +24,12 @@ _NAMES = {b"clap": "crop", b"clli": "HDR levels", b"mdcv": "HDR levels"}
 
 
 def sizes(path: Path) -> list[PageSize]:
-    deep = _bits(path.read_bytes()) > 8
+    content = path.read_bytes()
     with closing(Image.open(path, formats=["AVIF"])) as image:
         channels = 1 + image.has_transparency_data  # which is all that a gray one has, whatever Pillow says
-        channels += 2 * (not _configuration(path.read_bytes()) & 0x10)
-        return [PageSize(image.height, image.width, channels, 1 + deep)] * getattr(image, "n_frames", 1)
+        channels += 2 * (not _configuration(content) & 0x10)
+        size = PageSize(image.height, image.width, channels, 1 + (_bits(content) > 8))
+        return [size] * getattr(image, "n_frames", 1)
 
 
 def read(path: Path) -> Iterator[Picture]:

@@ -24,7 +24,6 @@ class Header(NamedTuple):
     height: int
     width: int
     bits: int = 8
-    floats: bool = False
     gray: bool = False
     alpha: bool = False
     premultiplied: bool = False
@@ -64,12 +63,11 @@ def parse(stream: bytes) -> Header:
             _preview(read)
         if read():
             return header._replace(animated=True)
-    bits, floats = _depth(read)
+    bits = _depth(read)
     read()
     extras = [_extra_channel(read) for _ in range(read.number(((0, 0), (1, 0), (2, 4), (1, 12))))]
     header = header._replace(
         bits=bits,
-        floats=floats,
         alpha=bool(extras),
         premultiplied=True in extras,
         other_channels=None in extras or len(extras) > 1,
@@ -115,12 +113,12 @@ def _preview(read: _Bits) -> None:
         read.number(side)
 
 
-def _depth(read: _Bits) -> tuple[int, bool]:
+def _depth(read: _Bits) -> int:
     if not read():
-        return read.number(((8, 0), (10, 0), (12, 0), (1, 6))), False
+        return read.number(((8, 0), (10, 0), (12, 0), (1, 6)))
     bits = read.number(((32, 0), (16, 0), (24, 0), (1, 6)))
-    read(4)
-    return bits, True
+    read(4)  # those of a float's exponent
+    return bits
 
 
 def _extra_channel(read: _Bits) -> bool | None:

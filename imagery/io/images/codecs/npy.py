@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 from numpy.lib import format as npy
 
+from imagery._runtime import Array
 from imagery.errors import ImageryError
 from imagery.io.atomic import CheckedWriter
 from imagery.io.images.formats import Format
@@ -26,6 +28,14 @@ def read(path: Path) -> Iterator[Picture]:
     array = np.atleast_2d(np.load(path, allow_pickle=False))
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     yield Picture(array * np.uint8(255) if array.dtype == bool else array)
+
+
+def mapped(path: Path) -> Array:
+    """An array of any shape, of which nothing is read until it is used."""
+    try:
+        return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+    except (ValueError, EOFError, SyntaxError, TokenError) as error:
+        raise ImageryError(f"{path}: is cut short or holds no numbers; save it again") from error
 
 
 def write(path: Path, pages: Sequence[Picture], format: Format) -> None:

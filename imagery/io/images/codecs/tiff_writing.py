@@ -40,12 +40,11 @@ def write(path: Path, pages: Sequence[Picture], format: Format) -> None:
             exif = parse_exif(first.metadata.exif)
             options = _layout(first) | _described(first, exif)
             if stack and number == 0:
-                options["description"] = stack.arguments(first.pixels.dtype)["description"]
-                options["extratags"] += stack.options.get("extratags", [])
+                options["description"] = stack.description_for(first.pixels.dtype).encode()
+                options["extratags"] += stack.tags
             options = shown_through(first.metadata.colour_table, first.pixels.dtype, options)
-            for (
-                tag
-            ) in SUBDIRECTORIES:  # tifffile refuses these, so each waits under the unused number before it
+            # tifffile refuses these, so each waits under the unused number before it.
+            for tag in SUBDIRECTORIES:
                 if tag in exif and not big:
                     options["extratags"].append((tag - 1, _LONG, 1, 0, True))
                     waiting.append((number, tag, directory(exif, tag)))

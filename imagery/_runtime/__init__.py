@@ -3,7 +3,7 @@
 from imagery._runtime.arrays import Array, Shape, aligned_zeros, as_working
 from imagery._runtime.progress import Progress, part
 from imagery._runtime.psf import normalised_kernel
-from imagery._runtime.threads import band_edges, run_bands, serial_blas, thread_count
+from imagery._runtime.threads import band_edges, run_bands, run_pieces, serial_blas, thread_count
 from imagery._runtime.values import (
     as_float,
     as_image,

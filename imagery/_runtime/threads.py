@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 # In array elements touched: what is worth a thread that spins, and one that has to be woken.
 _LEAST_WORK, _LONG_WORK = 100_000, 4_000_000
+_CACHED = 2**17  # values that stay in the cache from one pass to the next
 # In seconds: how much time threads may lose, the most credit they can save up, and the rest after a loss.
 _LOSS, _CREDIT, _REST = 0.004, 0.02, 0.08
 
@@ -135,6 +136,16 @@ def run_bands(kernel: Callable[..., T], rows: int, *arguments: Any, work: float 
     if len(calls) == 1 or threading.get_ident() in _pool.workers or (work < _LONG_WORK and _pool.resting()):
         return [kernel(*call) for call in calls]
     return _pool.run(kernel, calls)
+
+
+def run_pieces(stage: Callable[[slice], T], rows: int, size: int) -> list[T]:
+    """Call ``stage`` on slices that fit the cache, of ``rows`` that hold ``size`` values in all."""
+    step = max(_CACHED * rows // max(size, 1), 1)
+
+    def band(start: int, stop: int) -> list[T]:
+        return [stage(slice(low, min(low + step, stop))) for low in range(start, stop, step)]
+
+    return [result for results in run_bands(band, rows, work=4 * size) for result in results]
 
 
 @cache

@@ -36,11 +36,17 @@ def _lengths(start: int, stop: int, x: Array, out: Array) -> None:
 
 @kernel
 def _clip(
-    start: int, stop: int, x: Array, where: Array | None, radius: float, remainder: bool, out: Array
+    start: int,
+    stop: int,
+    x: Array,
+    where: Array | None,
+    radius: float,
+    tiny: float,
+    remainder: bool,
+    out: Array,
 ) -> None:
     factor = np.empty(_CHUNK, x.dtype)
     one = x.dtype.type(1)
-    tiny = np.finfo(x.dtype).tiny
     for outer in range(x.shape[0]):
         for low in range(start, stop, _CHUNK):
             size = min(_CHUNK, stop - low)
@@ -83,7 +89,7 @@ class _Grouped:
     def clip_into(self, x: Array, radius: float, out: Array, *, remainder: bool = False) -> None:
         """Shorten every group to at most ``radius``, or keep what that takes off."""
         view = self._view(x)
-        arguments = view, self.where, x.dtype.type(radius), remainder, self._view(out)
+        arguments = view, self.where, x.dtype.type(radius), np.finfo(x.dtype).tiny, remainder, self._view(out)
         run_bands(_clip, view.shape[2], *arguments, work=x.size)
 
 

@@ -41,8 +41,10 @@ class Box(Set):
 
     def __init__(self, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
         self.bounds = Entries(lower, None), Entries(upper, None)
+        plain = np.ndim(lower) == np.ndim(upper) == 0  # then they need not be spread over all entries
+        self.numbers = np.array([lower, upper], float).tolist() if plain else None
         require(np.all(np.less_equal(lower, upper)), "the box is empty: lower must not exceed upper")
 
     def prox_into(self, point: Array, step: float, out: Array) -> None:
-        lower, upper = (bound.like(point)[0] for bound in self.bounds)
+        lower, upper = self.numbers or [bound.like(point)[0] for bound in self.bounds]
         np.clip(point.reshape(-1), lower, upper, out=out.reshape(-1))

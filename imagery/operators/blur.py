@@ -63,7 +63,10 @@ class Blur(Operator):
             return
         transfer = self._single if x.dtype == np.float32 else self.transfer
         if transfer.ndim == 2:
-            inverse_fourier(fourier(x) * (transfer.conj() if adjoint else transfer), out)
+            spectrum = fourier(x)
+            inverse_fourier(
+                np.multiply(spectrum, transfer.conj() if adjoint else transfer, out=spectrum), out
+            )
             return
         for index in np.ndindex(x.shape[:-3]):
             filter_volume(x[index], transfer, adjoint, out[index])

@@ -17,6 +17,7 @@ from imagery.operators.blur import Blur
 from imagery.operators.combination import Terms, combine, evaluate, inner, scaled
 from imagery.operators.gradient import FieldLaplacian
 from imagery.operators.matrix import Matrix
+from imagery.operators.pairs import PairFilter, suits
 from imagery.operators.transforms import cosine_filter, fourier, inverse_fourier
 
 _LARGEST_DENSE = 4000  # columns up to which a dense matrix is factorised
@@ -75,19 +76,20 @@ class _Cosine(NormalEquations):
 
 @kernel
 def _mix_three(start: int, stop: int, gain: Array, spectra: Array) -> None:
-    """Multiply the three spectra of each plane by the matrix of each frequency."""
+    """Multiply the three spectra of each plane by the matrix of each frequency. Both come as real pairs."""
     _, planes, _, width = spectra.shape
-    rows = np.empty((3, width), spectra.dtype)
+    rows = np.zeros((3, width), spectra.dtype)
     for i in range(start, stop):
         for c in range(planes):
-            x, y, z = spectra[0, c, i], spectra[1, c, i], spectra[2, c, i]
+            for entry in range(9):
+                g, z, row = gain[entry // 3, entry % 3, i], spectra[entry % 3, c, i], rows[entry // 3]
+                for j in range(width // 2):
+                    a, b, x, y = g[2 * j], g[2 * j + 1], z[2 * j], z[2 * j + 1]
+                    row[2 * j] += a * x - b * y
+                    row[2 * j + 1] += a * y + b * x
             for k in range(3):
-                p, q, r, row = gain[k, 0, i], gain[k, 1, i], gain[k, 2, i], rows[k]
                 for j in range(width):
-                    row[j] = p[j] * x[j] + q[j] * y[j] + r[j] * z[j]
-            for k in range(3):
-                for j in range(width):
-                    spectra[k, c, i, j] = rows[k, j]
+                    spectra[k, c, i, j], rows[k, j] = rows[k, j], 0
 
 
 class _Fourier(NormalEquations):
@@ -102,9 +104,8 @@ class _Fourier(NormalEquations):
             inverse_fourier(np.multiply(spectrum, self.gain, out=spectrum), x, axes)
             return
         spectrum = self._spectrum = fourier(right_side, 2, self._spectrum)
-        run_bands(
-            _mix_three, x.shape[-2], self.gain, spectrum.reshape(3, -1, *spectrum.shape[-2:]), work=x.size
-        )
+        planes = spectrum.reshape(3, -1, *spectrum.shape[-2:]).view(x.dtype)
+        run_bands(_mix_three, x.shape[-2], self.gain.view(x.dtype), planes, work=x.size)
         inverse_fourier(spectrum, x)
 
 
@@ -156,6 +157,25 @@ class Deconvolution(_Fourier):
         numbers = self.dtype.type(sign), self.dtype.type(sign * self.weights[1] / self.weights[0])
         run_bands(_mix, len(self.gain), *planes, self.gain, self.transfer, numbers, work=2 * first.size)
         return first, second
+
+
+class _PairDeconvolution(Deconvolution):
+    """The same for planes that `PairFilter` takes."""
+
+    def prepare(self) -> None:
+        blur = cast(Blur, self.operators[1])
+        self.filter = PairFilter(blur.in_shape, self.inverse_spectrum(), blur.transfer)
+
+    def solve(self, targets: Sequence[Array], linear: Terms, x: Array, images: Sequence[Array]) -> None:
+        self.operators[0].adjoint_into(targets[0], x)
+        if linear:
+            combine([(1.0, x), *scaled(1 / self.weights[0], linear)], x)
+        images[1][...] = targets[1]
+        self.filter(x, images[1], self.weights)
+        self.operators[0].apply_into(x, images[0])
+
+    def solve_negated(self, pair: Array) -> None:
+        self.filter(pair[0], pair[1], np.negative(self.weights))
 
 
 class FieldEquations(NormalEquations):
@@ -231,7 +251,9 @@ def normal_equations(
     if bases == {"cosine"}:
         kind = _Cosine
     elif bases == {"fourier"}:
-        kind = Deconvolution if len(operators) == 2 and isinstance(operators[1], Blur) else _Fourier
+        kind = _Fourier
+        if len(operators) == 2 and isinstance(blur := operators[1], Blur):
+            kind = _PairDeconvolution if blur.psf.ndim == 2 and suits(blur.in_shape, dtype) else Deconvolution
     elif bases == {"field"} and len(operators) == 1 and shift > 0:
         kind = FieldEquations
     elif bases == {"sparse"} or (bases <= {"sparse", "dense"} and operators[0].in_shape[0] <= _LARGEST_DENSE):

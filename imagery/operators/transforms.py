@@ -7,9 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imagery._runtime import Array, run_bands
-
-_CACHED = 2**17  # values that stay in the cache between two transforms
+from imagery._runtime import Array, run_bands, run_pieces
 
 
 def _along(axis: int, transform: Callable[..., Array], source: Array, out: Array) -> Array:
@@ -35,9 +33,9 @@ def _outer(axes: int, transform: Callable[..., Array], x: Array) -> Array:
 
 def fast_size(size: int) -> int:
     """The least length from ``size`` up that transforms quickly."""
-    from scipy import fft
+    import cv2
 
-    return int(fft.next_fast_len(size, real=True))
+    return cv2.getOptimalDFTSize(int(size))
 
 
 def _by_rows(transform: Callable[[Array, Array], None], x: Array, spectrum: Array) -> None:
@@ -108,12 +106,8 @@ def filter_volume(x: Array, transfer: Array, adjoint: bool, out: Array) -> None:
     def back(planes: slice) -> None:
         out[planes] = fft.irfft(fft.ifft(spectrum[planes], axis=1, overwrite_x=True), width)
 
-    def band(start: int, stop: int, stage: Callable[[slice], None], step: int) -> None:
-        for low in range(start, stop, step):
-            stage(slice(low, min(low + step, stop)))
-
     for stage, count in ((forward, depth), (through_depth, height), (back, depth)):
-        run_bands(band, count, stage, max(_CACHED * count // x.size, 1), work=4 * x.size)
+        run_pieces(stage, count, x.size)
 
 
 def cosine_rows(x: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
-from imagery.patches.lanes import LANES, as_written, load, multiply_tile, spread, spread_entry, store, total
+from imagery._runtime.lanes import LANES, as_written, load, multiply_tile, spread, spread_entry, store, total
 
 # λ is at least this share of a group's energy: below it, float32 cannot tell the Gram matrix from singular.
 _LEAST_SHIFT = 2e-6

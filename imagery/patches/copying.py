@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from imagery._runtime import Array, run_bands
 from imagery._runtime.compiled import inlined, kernel
-from imagery.patches.lanes import LANES, as_written, load, spread, store, total
+from imagery._runtime.lanes import LANES, as_written, load, spread, store, total
 
 SIDE = LANES
 _PARTS = 8  # good sources spread only within a part, so the result does not depend on the threads

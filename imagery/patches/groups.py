@@ -12,8 +12,8 @@ import numpy as np
 
 from imagery._runtime import Array, Shape, aligned_zeros, run_bands
 from imagery._runtime.compiled import kernel
+from imagery._runtime.lanes import LANES, as_written, leading, load, spread, store
 from imagery.patches.algebra import moments, multiply, padded, resolvent, transpose, upper_gram
-from imagery.patches.lanes import LANES, as_written, leading, load, spread, store
 from imagery.patches.matching import Groups, flatten
 
 # Groups are summed in up to this many parts, whatever the threads, so that rounding is always the same.

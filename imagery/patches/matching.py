@@ -6,7 +6,7 @@ import numpy as np
 
 from imagery._runtime import Array, Shape, aligned_zeros, run_bands
 from imagery._runtime.compiled import kernel
-from imagery.patches.lanes import LANES, as_written, load, spread, spread_entry, store
+from imagery._runtime.lanes import LANES, as_written, load, spread, spread_entry, store
 
 _RUN = 4 * LANES  # candidates of one row that are compared at once
 _NEVER = 0x7FFFFFFF  # a key above those of all distances, NaN included

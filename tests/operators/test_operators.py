@@ -17,6 +17,7 @@ from imagery.operators.combination import combine, squared_norm
 from imagery.operators.gradient import FieldLaplacian
 from imagery.operators.matrix import Matrix
 from imagery.operators.normal import normal_equations
+from imagery.operators.pairs import PairFilter, suits
 from imagery.operators.second_order import OfImage, SlopeMismatch, SymmetrisedGradient
 from imagery.operators.transforms import fourier, inverse_fourier
 from support.problems import as_matrix
@@ -198,3 +199,22 @@ def test_a_short_mirror_image_gives_the_reflecting_border(shift, rng):
     exact = fft.idctn(fft.dctn(x.astype(float), axes=(1, 2)) / (eigenvalues**2 + shift), axes=(1, 2))
     found = ShiftedBiharmonic(x.shape, shift, np.float32).solve(x)
     np.testing.assert_allclose(found, exact, atol=2e-5 * np.abs(exact).max())
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 16), (2, 2, 32), (1, 15, 48), (3, 50, 80), (1, 96, 240)])
+def test_a_pair_is_filtered_as_by_numpys_transforms(shape, rng, monkeypatch):
+    monkeypatch.setattr("imagery._runtime.threads._LEAST_WORK", 100)
+    pair, transfer = (
+        rng.random((2, *shape), np.float32),
+        np.fft.rfft2(rng.normal(size=shape[1:]), norm="ortho"),
+    )
+    gain, (a, b) = 1 / (1 + np.abs(transfer) ** 2), np.fft.rfft2(pair.astype(float))
+    x = gain * (0.7 * a - 0.4 * transfer.conj() * b)
+    assert suits(shape, np.float32)
+    PairFilter(shape, gain, transfer)(*pair, (0.7, -0.4))
+    np.testing.assert_allclose(pair, np.fft.irfft2([x, transfer * x], shape[1:]), atol=1e-5)
+
+
+def test_other_planes_do_not_suit_a_pair_filter():
+    assert not any(suits(shape, np.float32) for shape in [(7, 16), (8, 24), (8, 112)])
+    assert not suits((8, 16), np.float64)

@@ -43,6 +43,7 @@ def iterates(model, fused, every, count, block=0):
                 state.objective,
                 state.lower_bound,
                 state.residuals.dual,
+                state.residuals.primal,
             )
         )
 
@@ -122,6 +123,7 @@ def test_deblurring_with_a_floor_or_another_fidelity(term, floor, rng):
     model = Deblurring(Canvas(observation, rng.random((3, 4)), False), 0.02)
     for fused, plain in zip(*(iterates(model, fused, 4, 12, -2) for fused in (True, False)), strict=True):
         np.testing.assert_allclose(fused[1], plain[1], atol=1e-4)
+        np.testing.assert_allclose([fused[3], *fused[5:]], [plain[3], *plain[5:]], rtol=2e-3)
 
 
 @pytest.mark.parametrize(("blurred", "floor", "isotropic"), [(False, None, True), (True, 0.4, False)])

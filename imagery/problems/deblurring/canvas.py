@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imagery._runtime import Array
+from imagery._runtime.strips import ABREAST
 from imagery.functions import Box, Function, SquaredDistance, Zero
 from imagery.operators import Blur, Operator
 from imagery.operators.base import Identity
@@ -42,6 +43,8 @@ class Canvas:
         if not periodic:
             rim = np.array(1 if kernel is None else kernel.shape) - np.ones_like(size)
             shape, before = tuple(map(fast_size, size + rim + 2)), rim // 2
+            if kernel is not None and len(size) == 2:  # which makes it suit `PairFilter`
+                shape = shape[0], ABREAST * fast_size(math.ceil((size + rim + 2)[1] / ABREAST))
             if snug:
                 shape = tuple(map(fast_size, np.maximum(size + (rim + 1) // 2 + 2, rim + 1)))
                 before = (shape - size) // 2
@@ -114,7 +117,8 @@ class OnCanvas(ImageModel):
         terms = [*self.terms(), *floor, Term(observed.term, blur, stiffness)]
         functions, operators, penalties = zip(*terms, strict=True)
         slacks = [Block(function, *[None] * row, 1) for row, function in enumerate(functions)]
-        images = [operator.apply(guess) for operator in operators]
+        unread = isinstance(method, PPA) and not method.reverse  # it computes the slacks first
+        images = [None if unread else operator.apply(guess) for operator in operators]
         problem = Problem(
             [*slacks[:-1], Block(Zero(), *operators), slacks[-1]],  # the paper's order: y, x, z
             penalty=penalties,

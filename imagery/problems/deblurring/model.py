@@ -1,15 +1,14 @@
 """Deblur-inpainting with total variation, HTY (8.10)."""
 
 import math
-from functools import partial
 from typing import cast
 
 from imagery.functions import GroupNorm
 from imagery.operators import Blur, Gradient
 from imagery.problems.deblurring.canvas import Canvas, OnCanvas, Term
-from imagery.problems.deblurring.fused_ppa import deblurring_step
+from imagery.problems.deblurring.fused_ppa import FusedPPA
 from imagery.problems.deblurring.fused_primal_dual import fused_primal_dual
-from imagery.problems.fusing.fields import fused_ppa
+from imagery.problems.fusing.fields import is_plain_ppa
 from imagery.problems.observation import SQUARED
 from imagery.solvers import PPA, PrimalDual, Problem
 from imagery.solvers.methods.base import Method
@@ -59,4 +58,4 @@ class Deblurring(OnCanvas):
             return None
         if isinstance(method, PrimalDual) and not method.reverse and (blur := self._plain) and blur.direct:
             return fused_primal_dual(problem, method, observed, prior, blur.taps)
-        return fused_ppa(problem, method, partial(deblurring_step, problem, observed, prior))
+        return FusedPPA(problem, method, self.canvas.guess) if is_plain_ppa(method) else None

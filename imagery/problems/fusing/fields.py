@@ -6,7 +6,7 @@ reflecting border, a field must be zero where the differences are.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -24,12 +24,17 @@ Step = Callable[[list[Array]], None]
 _TINY = float(np.finfo(np.float32).tiny)
 
 
+def is_plain_ppa(method: Method) -> TypeGuard[PPA]:
+    """Whether ``method`` is the one that the fused steps follow."""
+    return isinstance(method, PPA) and not (method.reverse or method.adaptive or method.growth_steps)
+
+
 def fused_ppa(problem: Problem, method: Method, make_step: Callable[[PPA, Any], Step]) -> Advance | None:
     """Take the fused step, and the plain one for each iteration whose state is wanted.
 
     ``make_step`` is given the plain step's normal equations, so that they are factorised once.
     """
-    if not isinstance(method, PPA) or method.reverse or method.adaptive or method.growth_steps:
+    if not is_plain_ppa(method):
         return None
     space, owed = Workspace(problem), 0
     x1, x2, target = method.start(space)
@@ -176,6 +181,37 @@ def relax(
                 down, across = _clipped(first[j], second[j], j, limit, shared, gray)
                 down, across = down + below[j] - row[j + 1], across + row[j + 2] - row[j + 1]
                 first[j], second[j] = keep * first[j] + gamma * down, keep * second[j] + gamma * across
+
+
+@kernel
+def field_sums(start: int, stop: int, t: Array, limits: Array, isotropic: bool, x: Array) -> Array:
+    """``Σ limit·|∇x|``, and the squares of ``y − ∇x``, ``y = (1 − k)·t``, ``∇x`` and ``k·t``; periodic."""
+    _, planes, height, width = t.shape
+    shared, row, sums = np.empty((2, width), t.dtype), np.empty(width + 2, t.dtype), np.zeros(5, np.float64)
+    slopes, squares = np.empty(width, t.dtype), np.zeros((2, width), t.dtype)
+    for i in range(start, stop):
+        limit = limits[i % len(limits)]
+        _shared_factors(t, i, limit, isotropic, shared)
+        variation = violation = slack = size = clipped = t.dtype.type(0)
+        for axis in range(2):
+            k, total = shared[axis], squares[0 if isotropic else axis]
+            for c in range(planes):
+                _padded_row(x[c, i], True, row)
+                target, ahead = t[axis, c, i], row[2:] if axis else x[c, (i + 1) % height]
+                for j in range(width):
+                    slopes[j] = slope = ahead[j] - row[j + 1]
+                    total[j] += slope * slope
+                for j in range(width):
+                    slope, y = slopes[j], target[j] - k[j] * target[j]
+                    violation, slack = violation + (y - slope) ** 2, slack + y * y
+                    size, clipped = size + slope * slope, clipped + (k[j] * target[j]) ** 2
+            if axis or not isotropic:
+                for j in range(width):
+                    variation += limit[j] * math.sqrt(total[j])
+                    total[j] = 0
+        sums[0], sums[1], sums[2] = sums[0] + variation, sums[1] + violation, sums[2] + slack
+        sums[3], sums[4] = sums[3] + size, sums[4] + clipped
+    return sums
 
 
 @inlined

@@ -1,8 +1,8 @@
 """Eight float32 numbers as one value in compiled code.
 
 The matrices of a patch group are too small for BLAS to pay, and too short for LLVM to vectorise loops over
-them well. These few operations let a kernel keep its sums in vector registers; LLVM maps them to AVX, SSE
-or NEON. Indices are not checked and never wrap around.
+them well; an FFT's butterflies touch too many rows for it. These few operations let a kernel keep its sums in
+vector registers; LLVM maps them to AVX, SSE or NEON. Indices are not checked and never wrap around.
 """
 
 import operator
@@ -19,18 +19,21 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FUSED = ("contract",)  # a product and a sum may become one instruction
 
 
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class Vector(types.Type):
+    """Float32 numbers side by side, which can be added, subtracted and multiplied."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(name=f"Vector({count})")
+        self.machine = ir.VectorType(ir.FloatType(), count)
 
 
-_lanes = _Lanes()
+_lanes = Vector(LANES)
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.machine)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
@@ -136,9 +139,40 @@ def _multiply_tile(
 
 
 @intrinsic
+def _exchange_tile(
+    _: Any, plane: Any, rows: Any, first: Any, column: Any, strip: Any, lane: Any, back: Any
+) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def at(array: int, *indices: Any) -> Any:
+            return _pointer(context, builder, signature.args[array], values[array], list(indices))
+
+        def woven(left: Any, right: Any, half: int) -> Any:
+            order = [half * LANES // 2 + k // 2 + k % 2 * LANES for k in range(LANES)]
+            return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), LANES)(order))
+
+        _, _, first, column, _, lane, back = values
+        places = []
+        for k in map(first.type, range(LANES)):
+            ends = (
+                at(0, builder.load(at(1, builder.add(first, k))), column),
+                at(4, builder.add(column, k), lane),
+            )
+            places.append([builder.bitcast(place, _VECTOR.as_pointer()) for place in ends])
+        tile = [builder.load(builder.select(back, *pair[::-1]), align=4) for pair in places]
+        for _ in range(3):  # three perfect shuffles transpose it
+            tile = [woven(tile[k // 2], tile[k // 2 + LANES // 2], k % 2) for k in range(LANES)]
+        for lanes, pair in zip(tile, places, strict=True):
+            builder.store(lanes, builder.select(back, *pair), align=4)
+        return context.get_dummy_value()
+
+    return types.none(plane, rows, types.intp, types.intp, strip, types.intp, types.boolean), emit
+
+
+@intrinsic
 def _as_written(_: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noinline")
         return context.get_dummy_value()
 
     return types.none(), emit
@@ -147,9 +181,9 @@ def _as_written(_: Any) -> Any:
 def _define(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def _(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
+        return lambda left, right: left if isinstance(left, Vector) and left == right else None
 
-    @lower_builtin(symbol, _Lanes, _Lanes)
+    @lower_builtin(symbol, Vector, Vector)
     def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*values, flags=_FUSED)
 
@@ -167,5 +201,8 @@ spread_entry: Callable[..., Any] = _spread_entry  # spread_entry(matrix, row, co
 # multiply_tile(left, right, out, row, column, start, stop): write the 8 × 8 tile of
 # left[:, start:stop] @ right[start:stop] whose corner is (row, column)
 multiply_tile: Callable[..., None] = _multiply_tile
-# as_written(): keep LLVM from unrolling the calling kernel's loops, which only slows compiling
+# exchange_tile(plane, rows, first, column, strip, lane, back): copy plane[rows[first + k], column + j] to
+# strip[column + j, lane + k], or back, for k and j below 8
+exchange_tile: Callable[..., None] = _exchange_tile
+# as_written(): keep LLVM from unrolling or inlining the calling kernel, which only slows compiling
 as_written: Callable[..., None] = _as_written

@@ -32,7 +32,7 @@ _IMPORT = re.compile(r"^(?:from|import) (imagery[\w.]*)(?: import (\([^)]*|.*))?
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, without the GIL, and cache it on disk where that is possible."""
-    compiled: Any = numba.njit(pipeline_class=_pipeline(), **_OPTIONS)(function)
+    compiled: Any = numba.njit(pipeline_class=cast(Any, _compiler), **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # a read-only install without a home has no place for the cache
         compiled._cache = KernelCache(function, _digest(function.__code__.co_filename))
     return cast(F, compiled)
@@ -43,12 +43,13 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def _pipeline() -> Any:
+def _compiler(*arguments: Any, **options: Any) -> Any:
+    """Loaded only when there is something to compile."""
     if not numba.__version__.startswith(_LEAN_VERSIONS):
-        return numba.core.compiler.Compiler
+        return numba.core.compiler.Compiler(*arguments, **options)
     from imagery._runtime.lean.pipeline import LeanCompiler
 
-    return LeanCompiler
+    return LeanCompiler(*arguments, **options)
 
 
 @cache

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 refusals: list[str] = []
 """Why each kernel that this process compiled and could not keep was refused."""
@@ -23,8 +24,10 @@ class KernelCache(FunctionCache):
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first load all that it can compile, which is a quarter of a short run."""
         with suppress(Exception):  # unpickling meets damage with every kind of exception
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -51,28 +51,41 @@ def cache_folder() -> Path:
     return Path(kept).resolve().parents[1 if Path(kept).name == "__pycache__" else 0]
 
 
-@cache
-def _load_compiler() -> None:
-    # numba makes a quarter of a million lasting objects. Searching them for garbage again and again, as
-    # they are made and at exit, would be a third of a short run.
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """numba makes a quarter of a million lasting objects. Spare them every search for garbage."""
     collecting = gc.isenabled()
     gc.disable()
     try:
-        import_module("imagery._runtime.compiled")  # sees that there is room for it
-        from numba.core import event, registry
-
-        registry.cpu_target.target_context.refresh()
+        yield
         gc.freeze()
     finally:
         if collecting:
             gc.enable()
 
+
+@cache
+def _load_compiler() -> None:
+    with _lasting():
+        import_module("imagery._runtime.compiled")  # sees that there is room for it
+        from numba.core import event
+
     class Relay(event.Listener):
         def on_start(self, _: object) -> None:
             if tell := _tell.get():
                 tell()
+            _load_the_rest()
 
         def on_end(self, _: object) -> None:
             pass
 
     event.register("numba:compile", Relay())
+
+
+@cache
+def _load_the_rest() -> None:
+    """What only compiling needs."""
+    from numba.core import registry
+
+    with _lasting():
+        registry.cpu_target.target_context.refresh()

@@ -1,8 +1,10 @@
 """Single samples that stand far above or below their neighbours, as no lens could draw them."""
 
+from functools import partial
+
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, run_pieces
 from imagery.diagnosis.windows import sample
 
 _LEAST = 0.15  # of the range: fainter ones are found among detail too, and do little harm
@@ -32,15 +34,7 @@ def find_hot_pixels(planes: Array, known: Array | None, sure: bool) -> tuple[Arr
     """The indices of a few stuck samples. With ``sure``, some are known to exist."""
     if min(planes.shape[1:]) < 8:
         return None
-    found = []
-    for channel, plane in enumerate(planes):
-        slopes = np.diff(np.pad(plane, [(0, 0), (1, 1)], "reflect"), axis=1)
-        rises, falls = slopes > _LEAST, slopes < -_LEAST
-        rows, columns = np.nonzero((rises[:, :-1] & falls[:, 1:]) | (falls[:, :-1] & rises[:, 1:]))
-        above = plane[np.abs(rows - 1), columns]
-        apart = np.abs(plane[rows, columns] - above) > _LEAST
-        found.append(np.array([np.full_like(rows, channel), rows, columns])[:, apart])
-    places = np.concatenate(found, axis=1)
+    places = np.concatenate(run_pieces(partial(_peaks, planes), planes.shape[1], planes.size), axis=1)
     if known is not None:
         places = places[:, _around(known[None], places * [[0], [1], [1]], 2).all(axis=0) & known[*places[1:]]]
     excess, spread = _excess(planes, places, 1)
@@ -54,6 +48,17 @@ def find_hot_pixels(planes: Array, known: Array | None, sure: bool) -> tuple[Arr
     usual = np.median(wide_excess[certain]) if certain.any() else 0
     hot = certain | (excess[likely] > usual / 3)
     return tuple(places[:, hot]) if hot.any() else None
+
+
+def _peaks(planes: Array, rows: slice) -> Array:
+    """The places in these ``rows`` that stand out from the samples on either side, and from the one above."""
+    piece = planes[:, rows]
+    slopes = np.diff(piece, prepend=piece[..., 1:2], append=piece[..., -2:-1])
+    rises, falls = slopes > _LEAST, slopes < -_LEAST
+    peaks = (rises[..., :-1] & falls[..., 1:]) | (falls[..., :-1] & rises[..., 1:])
+    channel, row, column = places = np.array(np.unravel_index(np.flatnonzero(peaks), peaks.shape))
+    row += rows.start
+    return places[:, np.abs(planes[*places] - planes[channel, np.abs(row - 1), column]) > _LEAST]
 
 
 def without_hot_pixels(planes: Array, hot: tuple[Array, ...]) -> Array:

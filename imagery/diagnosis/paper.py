@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, run_pieces
 from imagery.diagnosis.windows import sample
 
 _BRIGHT = 0.7  # of the range: darker paper cannot be told from a wall, or from the ground of a micrograph
@@ -34,7 +34,11 @@ def find_print(planes: Array, known: Array | None) -> Print | None:
     margin, inside = np.mean(alike.mean(axis=1) > 0.9), np.mean(~alike.any(axis=1))
     if colour.mean() < _BRIGHT or margin < _LEAST_MARGIN or inside < _LEAST_PRINT:
         return None
-    area = np.logical_or.reduce(
-        [np.abs(plane - shade) >= near for plane, shade in zip(planes, colour, strict=True)]
+    area = np.concatenate(
+        run_pieces(
+            lambda rows: (np.abs(planes[:, rows] - colour[:, None, None]) >= near).any(axis=0),
+            planes.shape[1],
+            planes.size,
+        )
     )
     return Print(area if known is None else area & known, sigma)

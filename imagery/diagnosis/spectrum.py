@@ -42,10 +42,11 @@ def trust_in(sound: Array) -> Array:
     """A smooth weight for tiles (N, H, W) that is zero at and beside the pixels that are not ``sound``."""
     if sound.all():
         return np.ones(sound.shape, np.float32)
-    from scipy import ndimage
+    import cv2
 
-    spoilt = ndimage.maximum_filter(~sound, (1, 13, 13)).astype(np.float32)
-    return np.asarray(1 - ndimage.uniform_filter(ndimage.uniform_filter(spoilt, (1, 7, 7)), (1, 7, 7)))
+    ramp = np.convolve(np.ones(7), np.ones(7)) / 49
+    spoilt = (cv2.dilate((~tile).astype(np.float32), np.ones((13, 13), np.uint8)) for tile in sound)
+    return 1 - np.array([cv2.sepFilter2D(x, -1, ramp, ramp, borderType=cv2.BORDER_REFLECT) for x in spoilt])
 
 
 class Spectrum:

@@ -30,7 +30,8 @@ def find_variation(spectra: Spectra) -> Variation | None:
         return None
     by_brightness = curves.lawful and _ratio(curves.reached, grain) > _UNEVEN
     if by_brightness:  # the zeros of photon counts are no clipping
-        spectra, curves = spectra.unclipped(black=False), _curves(spectra.unclipped(black=False)) or curves
+        spectra = spectra.unclipped(black=False)
+        curves = _curves(spectra) or curves
         deviations = curves.deviations
     else:
         spectra, deviations = spectra.unclipped(), np.full_like(curves.deviations, np.median(curves.reached))
@@ -46,14 +47,16 @@ def _ratio(levels: Array, grain: float) -> float:
     return float(np.hypot(levels.max(), grain) / np.hypot(levels.min(), grain))
 
 
-def _variance(group: Spectra, channels: slice, coarse: float = np.inf) -> tuple[float, float] | None:
+def _variance(
+    spectra: Spectra, group: Array, channels: slice, coarse: float = np.inf
+) -> tuple[float, float] | None:
     """The noise's variance in some ``channels`` and their brightness, if the group shows white noise.
 
     Its low frequencies may have up to ``coarse`` times that variance.
     """
-    if group.means.shape[1] < _FEWEST:
+    if group.sum() < _FEWEST:
         return None
-    flat = group.flattest(0.3, _FEWEST)
+    flat = spectra.flattest(0.3, _FEWEST, group)
     own, total = flat.cosines[channels], flat.cosines.sum(axis=0)
     others = (total - own) / max(len(flat.cosines) - 1, 1)  # what a channel shares with these is texture
     bands = np.array([np.mean(own[..., band] * (own - others)[..., band]) for band in BANDS])
@@ -77,7 +80,7 @@ def _curves(spectra: Spectra) -> _Curves | None:
     curves, reached, errors, heard = [], [], [], 0
     for channel, means in enumerate(spectra.means):
         bins = np.digitize(means, np.linspace(0, 1, _BINS + 1)[1:-1] ** 2 * means.max(initial=0))
-        groups = [_variance(spectra[bins == index], slice(channel, channel + 1)) for index in range(_BINS)]
+        groups = [_variance(spectra, bins == index, slice(channel, channel + 1)) for index in range(_BINS)]
         heard += int(np.isin(bins, [index for index, point in enumerate(groups) if point]).sum())
         if not (points := [point for point in groups if point]):
             return None
@@ -99,7 +102,7 @@ def _curves(spectra: Spectra) -> _Curves | None:
 def _places(spectra: Spectra) -> Array | None:
     """The level in each tile. One that has no say gets that of its neighbours."""
     tiles = np.ravel_multi_index(tuple((spectra.places * _TILES).astype(int)), (_TILES, _TILES))
-    points = {index: _variance(spectra[tiles == index], slice(None), _BARE) for index in range(_TILES**2)}
+    points = {index: _variance(spectra, tiles == index, slice(None), _BARE) for index in range(_TILES**2)}
     heard = {index: point[0] for index, point in points.items() if point}
     if len(heard) < _TILES**2 // 3:
         return None

@@ -6,6 +6,7 @@ the noise from above, and the more the others exceed it, the more of that bound 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -62,10 +63,18 @@ class Spectra:
         """Give back the noise that clipping took at white, and perhaps at ``black``."""
         return self.over(np.sqrt(np.interp(self.cut[1] + black * self.cut[0], *_CLIPPED)))
 
-    def flattest(self, share: float = _FLATTEST, least: int = 2 * ENOUGH) -> "Spectra":
+    @cached_property
+    def _smoothest_first(self) -> Array:
+        return np.argsort(np.square(self.cosines[..., LOW]).sum(axis=(0, 2)))
+
+    def flattest(
+        self, share: float = _FLATTEST, least: int = 2 * ENOUGH, among: Array | None = None
+    ) -> "Spectra":
         """They are chosen by their low frequencies, which tell nothing of white noise in the `BANDS`."""
-        roughness = np.square(self.cosines[..., LOW]).sum(axis=(0, 2))
-        return self[np.argsort(roughness)[: max(int(share * len(roughness)), least)]]
+        order = (
+            self._smoothest_first if among is None else self._smoothest_first[among[self._smoothest_first]]
+        )
+        return self[order[: max(int(share * len(order)), least)]]
 
 
 def spectra_of(planes: Array, known: Array | None) -> Spectra | None:

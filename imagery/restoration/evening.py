@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imagery._runtime import Array
+from imagery._runtime import Array, run_pieces
 from imagery.diagnosis.findings import BRIGHTNESS, Diagnosis, Variation
 from imagery.restoration.task import Evening
 
@@ -66,8 +66,13 @@ def _through(planes: Array, inputs: Sequence[Array], outputs: Sequence[Array]) -
 def _unbiased(result: Array, means: Array) -> Array:
     """Only values near a limit move, so only those are looked up."""
     fair = BRIGHTNESS[np.abs(means - BRIGHTNESS) < 2e-4]
-    near = (result < fair.min(initial=1)) | (result > fair.max(initial=0))
-    result[near] += np.interp(result[near], means, BRIGHTNESS - means)
+
+    def correct(rows: slice) -> None:
+        piece = result[:, rows]
+        near = (piece < float(fair.min(initial=1))) | (piece > float(fair.max(initial=0)))
+        piece[near] += np.interp(piece[near], means, BRIGHTNESS - means)
+
+    run_pieces(correct, result.shape[1], result.size)
     return result
 
 

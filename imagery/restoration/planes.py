@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from imagery._runtime import Array, aligned_zeros, float_type, full_scale
+from imagery._runtime import Array, aligned_zeros, float_type, full_scale, run_pieces
 from imagery.errors import ImageryError
 
 WORKING_MEMORY = 800 * 2**20  # bytes that one solve may take; larger planes are cut into tiles
@@ -27,10 +27,15 @@ class Units:
     def image(self, planes: Array, *, centred: bool = False) -> Array:
         """Return ``planes`` in the caller's layout, range and type. ``centred`` leaves the offset out."""
         image: Array = np.empty((*planes.shape[1:], len(planes)), self.dtype)
-        for channel, plane in enumerate(planes):
-            np.multiply(plane, self.span, out=image[..., channel], dtype=np.result_type(plane, self.dtype))
-        if self.offset and not centred:
-            image += self.offset
+        exact = np.result_type(planes, self.dtype)
+
+        def convert(rows: slice) -> None:
+            for channel, plane in enumerate(planes[:, rows]):
+                np.multiply(plane, self.span, out=image[rows, ..., channel], dtype=exact)
+            if self.offset and not centred:
+                image[rows] += self.offset
+
+        run_pieces(convert, len(image), image.size)
         return image[..., 0] if self.gray else image
 
 
@@ -63,10 +68,14 @@ def to_planes(
         low, span = units.offset * scale, units.span * scale
     planes = aligned_zeros(stack.shape, dtype)
     exact = np.result_type(image.dtype, dtype)
-    for plane, values in zip(planes, stack, strict=True):
-        with np.errstate(invalid="ignore", over="ignore"):
-            shifted = np.subtract(values, low, dtype=exact, out=plane if exact == dtype else None)
-            np.divide(shifted, span, out=plane, casting="same_kind")
+
+    def convert(rows: slice) -> None:
+        for plane, values in zip(planes[:, rows], stack[:, rows], strict=True):
+            with np.errstate(invalid="ignore", over="ignore"):
+                shifted = np.subtract(values, low, dtype=exact, out=plane if exact == dtype else None)
+                np.divide(shifted, span, out=plane, casting="same_kind")
+
+    run_pieces(convert, len(image), image.size)
     if known is not None:
         planes *= known
     return planes, Units(float(low / scale), float(span / scale), float_type(image.dtype), image.ndim == axes)

@@ -26,7 +26,7 @@ class LeanLibrary(JITCodeLibrary):
         passes.run(self._final_module, builder)
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
-        tuning.loop_unrolling = False
+        tuning.loop_unrolling = tuning.loop_interleaving = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()

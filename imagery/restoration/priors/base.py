@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from imagery._runtime import Array, Progress
-from imagery.errors import ImageryError
+from imagery.errors import OptionError
 from imagery.problems.base import ImageModel
 from imagery.problems.observation import EXACT, Window
 from imagery.restoration import weights
@@ -32,7 +32,7 @@ class Prior(ABC):
 
     def hastened(self) -> "Prior":
         """This prior at its quick setting."""
-        raise ImageryError("fast is a setting of the nonlocal prior; choose that prior, or leave fast out")
+        raise OptionError("fast is a setting of the nonlocal prior; choose that prior, or leave fast out")
 
     def weight(self, task: Task) -> float:
         """The weight for a squared fidelity. By default it is that of total variation."""

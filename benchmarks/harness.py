@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +14,8 @@ import numpy as np
 from PIL import Image
 
 T = TypeVar("T")
+
+TEXTBOOK_SETS = "set12", "colour", "mcmaster"  # the last played no part in tuning
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -27,9 +30,20 @@ def load(path: Path) -> np.ndarray:
     return np.asarray(Image.open(path)) / 255
 
 
+def save(path: Path, image: np.ndarray, **options: int) -> None:
+    Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8)).save(path, compress_level=1, **options)
+
+
 def load_set(data: Path, name: str) -> dict[str, np.ndarray]:
-    """Read ``set12`` or ``colour``, by file stem."""
+    """Read a set of PNGs, by file stem."""
     return {path.stem: load(path) for path in sorted((data / "images" / name).glob("*.png"))}
+
+
+def each(function: Callable[[T], Any], items: Iterable[T]) -> np.ndarray:
+    """The scores of all ``items``, from a process on each core."""
+    os.environ["IMAGERY_THREADS"] = "1"
+    with ProcessPoolExecutor() as workers:
+        return np.array(list(workers.map(function, items)))
 
 
 def timed(call: Callable[[], T], repeats: int = 1) -> tuple[T, float]:

@@ -10,14 +10,14 @@ from PIL import Image
 from scipy import ndimage
 
 import imagery
-from harness import load, run_parts, table
+from harness import each, load, run_parts, table
 from imagery.diagnosis.blind.search import find_blur
 from imagery.io.kernels import read_kernel
 from imagery.metrics import psnr
 from imagery.problems.observation import Observation
 from imagery.restoration.degradation import degrade
 from imagery.restoration.planes import to_planes
-from quality_photographs import command, each
+from quality_photographs import command
 
 
 def aligned_psnr(truth, image):

@@ -1,5 +1,7 @@
 """Default settings against tuned peers: TV's weight, deblurring, other noises, and cartoon-texture."""
 
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -31,28 +33,28 @@ def tuned_tv(truth, image, low, high):
     return tuned(truth, lambda weight: imagery.denoise(image, weight=weight), low, high)
 
 
+def weight_scores(sigma, case):
+    seed, truth = case
+    noisy = add_noise(truth, "gaussian", sigma, seed)
+    chosen = [psnr(truth, imagery.denoise(noisy, prior=prior)) for prior in ("tv", "tgv")]
+    return *chosen, tuned_tv(truth, noisy, sigma / 8, 4 * sigma)
+
+
 def weights(data: Path) -> None:
-    def scores(truth, sigma, seed):
-        noisy = add_noise(truth, "gaussian", sigma, seed)
-        chosen = [psnr(truth, imagery.denoise(noisy, prior=prior)) for prior in ("tv", "tgv")]
-        return *chosen, tuned_tv(truth, noisy, sigma / 8, 4 * sigma)
-
     def rows():
-        for name in ("set12", "colour"):
-            images = harness.load_set(data, name).values()
-            for sigma in (15, 25, 50):
-                tv, tgv, best = np.transpose([scores(x, sigma / 255, seed) for seed, x in enumerate(images)])
-                yield name, sigma, tv.mean(), best.mean(), np.max(best - tv), tgv.mean()
+        for name, sigma in product(harness.TEXTBOOK_SETS, (15, 25, 50)):
+            images = enumerate(harness.load_set(data, name).values())
+            tv, tgv, best = harness.each(partial(weight_scores, sigma / 255), images).T
+            yield name, sigma, tv.mean(), best.mean(), np.max(best - tv), tgv.mean()
 
-    harness.table(
-        "Convex denoising, mean PSNR in dB",
-        ["set", "σ", "TV", "TV, best weight", "worst loss", "TGV"],
-        rows(),
-    )
+    header = ["set", "σ", "TV", "TV, best weight", "worst loss", "TGV"]
+    harness.table("Convex denoising, mean PSNR in dB", header, rows())
 
 
 def padded(deconvolve, blurred, kernel, taper):
     """Deconvolve with a rim that repeats the edge and, with ``taper``, then fades into the opposite one."""
+    if blurred.ndim == 3:
+        return np.dstack([padded(deconvolve, plane, kernel, taper) for plane in np.moveaxis(blurred, 2, 0)])
     rim = 2 * max(kernel.shape)
     wide = np.pad(blurred, rim, "edge")
     if taper:
@@ -79,49 +81,34 @@ def tuned_lucy(truth, blurred, kernel):
     return max(psnr(truth, restore(count)) for count in (10, 20, 40))
 
 
+def deblurring_scores(case):
+    sharp, kernel, seed = case
+    truth, blurred = (
+        sharp[sharp_part(kernel)],
+        add_noise(blur(sharp, kernel, crop=True), "gaussian", 0.01, seed),
+    )
+    wiener, tapered = (tuned_wiener(truth, blurred, kernel, taper) for taper in (False, True))
+    results = [imagery.deblur(blurred, kernel, prior=prior).image for prior in ("tv", "tgv", "nonlocal")]
+    border = np.pad(np.zeros(np.subtract(truth.shape[:2], 16), bool), 8, constant_values=True)
+    Image.fromarray(np.uint8(255 * np.hstack([blurred, *results]).clip(0, 1))).save(
+        harness.result_path(f"deblurred-{truth.ndim}d-{seed}.png")
+    )
+    peers = psnr(truth, blurred), wiener, tuned_lucy(truth, blurred, kernel), tapered
+    return *peers, *(psnr(truth, x) for x in results), psnr(truth[border][None], results[0][border][None])
+
+
 def deblurring(data: Path) -> None:
     kernels = list(np.load(data / "kernels" / "levin09.npz").values())
 
-    def scores(sharp, kernel, seed):
-        truth, blurred = (
-            sharp[sharp_part(kernel)],
-            add_noise(blur(sharp, kernel, crop=True), "gaussian", 0.01, seed),
-        )
-        wiener, tapered = (tuned_wiener(truth, blurred, kernel, taper) for taper in (False, True))
-        lucy = tuned_lucy(truth, blurred, kernel)
-        results = [imagery.deblur(blurred, kernel, prior=prior).image for prior in ("tv", "tgv", "nonlocal")]
-        border = np.pad(np.zeros(np.subtract(truth.shape, 16), bool), 8, constant_values=True)
-        Image.fromarray(np.uint8(255 * np.hstack([blurred, *results]).clip(0, 1))).save(
-            harness.result_path(f"deblurred-{seed}.png")
-        )
-        at_border = psnr(truth[border][None], results[0][border][None])
-        return (
-            psnr(truth, blurred),
-            wiener,
-            lucy,
-            tapered,
-            *(psnr(truth, x) for x in results),
-            at_border,
-        )
+    def row(name):
+        images = product(enumerate(harness.load_set(data, name).values()), (0, 4))
+        cases = [(sharp, kernels[(index + turn) % 8], 12 * turn + index) for (index, sharp), turn in images]
+        scores = harness.each(deblurring_scores, cases)
+        return name, *scores.mean(axis=0), np.min(scores[:, 4] - scores[:, 1:4].max(axis=1))
 
-    images = harness.load_set(data, "set12").values()
-    cases = [
-        (sharp, kernels[(index + turn) % 8], 12 * turn + index)
-        for index, sharp in enumerate(images)
-        for turn in (0, 4)
-    ]
-    header = [
-        "blurred",
-        "Wiener",
-        "Richardson-Lucy",
-        "Wiener, tapered",
-        "TV",
-        "TGV",
-        "nonlocal",
-        "TV, outer 8 pixels",
-    ]
-    means = np.mean([scores(*case) for case in cases], axis=0)
-    harness.table("Deblurring: Set12, two Levin kernels each, 1% noise, mean PSNR in dB", header, [means])
+    peers = ["blurred", "Wiener", "Richardson-Lucy", "Wiener, tapered"]
+    header = ["set", *peers, "TV", "TGV", "nonlocal", "TV, outer 8 pixels", "TV's least lead"]
+    harness.table("Deblurring, mean PSNR in dB", header, map(row, ("set12", "mcmaster")))
 
 
 def other_noises(data: Path) -> None:

@@ -3,12 +3,14 @@
 Needs opencv-contrib-python-headless for FSR, which takes most of the time.
 """
 
+from functools import partial
+
 import cv2
 import numpy as np
 from skimage.restoration import inpaint_biharmonic
 
 import imagery
-from harness import load_set, parser, table, timed
+from harness import TEXTBOOK_SETS, each, load_set, parser, table
 from imagery.metrics import psnr
 from imagery.restoration.degradation import degrade
 
@@ -33,47 +35,22 @@ def fsr_fast(damaged, mask):
     return filled
 
 
-def compare(truth, kind, seed):
-    """The PSNR of each method, then its seconds."""
+def compare(kind, case):
+    """The PSNR of each method."""
+    seed, truth = case
     damaged, mask = degrade(truth, missing=kind, seed=seed)
-    runs = [timed(lambda fill=fill: fill(damaged, mask)) for fill in (nonlocal_fill, biharmonic, fsr_fast)]
-    return [psnr(truth, filled.clip(0, 1)) for filled, _ in runs] + [seconds for _, seconds in runs]
+    return [psnr(truth, fill(damaged, mask).clip(0, 1)) for fill in (nonlocal_fill, biharmonic, fsr_fast)]
 
 
-def rows(data, limit):
-    def row(scores):
-        ours, smooth, fsr, our_time, smooth_time, fsr_time = scores
-        return (
-            ours,
-            smooth,
-            fsr,
-            ours - smooth,
-            ours - fsr,
-            our_time,
-            smooth_time,
-            fsr_time,
-            fsr_time / our_time,
-        )
-
-    for name in ("set12", "colour"):
-        images, means = list(load_set(data, name).values())[:limit], []
-        for kind in MASKS:
-            means.append(np.mean([compare(image, kind, seed) for seed, image in enumerate(images)], axis=0))
-            yield name, kind, *row(means[-1])
-        yield name, "mean", *row(np.mean(means, axis=0))
-
-
-def main():
-    arguments = parser(__doc__)
-    arguments.add_argument("--limit", type=int, help="use only this many images of each set")
-    options = arguments.parse_args()
-    warm_up = np.random.default_rng(0).random((64, 64))
-    nonlocal_fill(warm_up, np.pad(np.ones((16, 16), bool), 24))  # compile and load outside the timing
-    quality = ["nonlocal", "biharmonic", "FSR fast", "over biharmonic", "over FSR"]
-    speed = ["seconds", "biharmonic seconds", "FSR seconds", "speed-up over FSR"]
-    title = "Inpainting, mean PSNR in dB and seconds per image"
-    table(title, ["set", "mask", *quality, *speed], rows(options.data, options.limit))
+def rows(data):
+    for name in TEXTBOOK_SETS:
+        images = list(enumerate(load_set(data, name).values()))
+        scores = {kind: each(partial(compare, kind), images) for kind in MASKS}
+        for kind, some in (scores | {"all": np.vstack(list(scores.values()))}).items():
+            lead = some[:, 0] - some[:, 2]
+            yield name, kind, *some.mean(axis=0), lead.mean(), lead.min()
 
 
 if __name__ == "__main__":
-    main()
+    header = ["set", "mask", "nonlocal", "biharmonic", "FSR fast", "lead over FSR", "least"]
+    table("Inpainting, mean PSNR in dB", header, rows(parser(__doc__).parse_args().data))

@@ -11,9 +11,8 @@ import numpy as np
 from PIL import Image
 
 import imagery
-from harness import load, run_parts, table
+from harness import each, load, run_parts, table
 from imagery.metrics import psnr
-from quality_photographs import each
 
 # The factors by which each kind of stamp is shrunk.
 SIZES = {

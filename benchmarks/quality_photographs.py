@@ -8,14 +8,13 @@ import os
 import shlex
 import subprocess
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from harness import load, run_parts, table
+from harness import each, load, run_parts, table
 from imagery.metrics import psnr
 from imagery.restoration.degradation import degrade
 from imagery_apps.main import run
@@ -29,12 +28,6 @@ def command(line, source, target):
     verb, *options = shlex.split(line)
     assert run([verb, str(source), *options, "-o", str(target), "-q", "--overwrite"]) == 0
     return target
-
-
-def each(function, items):
-    os.environ["IMAGERY_THREADS"] = "1"
-    with ProcessPoolExecutor() as workers:
-        return np.array(list(workers.map(function, items)))
 
 
 def gain(damage, repair, source):

@@ -1,4 +1,4 @@
-"""Every image and matrix job beside its fastest peer, with peak memory. Run it on an idle machine."""
+"""Every image and matrix job beside its fastest peer. Run it on an idle machine."""
 
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,6 @@ import numpy as np
 import harness
 import imagery
 import quality_inpainting
-import racing
 import speed_commands
 import speed_convex
 import speed_floors
@@ -18,16 +17,14 @@ from imagery.restoration.degradation import add_noise, degrade
 
 
 def nonlocal_jobs(data: Path) -> None:
-    """One 512² image of each kind; the quality benchmarks time whole sets."""
+    """One image of each kind, of about 512²."""
 
     def pair(job, truth, ours, peer, theirs):
-        cells = []
         ours()  # compiles
-        for call in (ours, theirs):
-            image, seconds = harness.timed(call)
-            memory = racing.peak(call)  # in a run of its own, since tracing slows Python code most
-            cells.append((psnr(truth, np.clip(image, 0, 1)), seconds, round(memory)))
-        return job, *cells[0], peer, *cells[1], cells[1][1] / cells[0][1]
+        turns = [[harness.timed(call) for call in (ours, theirs)] for _ in range(3)]
+        scores = [psnr(truth, np.clip(image, 0, 1)) for image, _ in turns[0]]
+        mine, other = np.median([[seconds for _, seconds in turn] for turn in turns], axis=0)
+        return job, scores[0], mine, peer, scores[1], other, other / mine
 
     def rows():
         for kind, truth in (
@@ -49,7 +46,7 @@ def nonlocal_jobs(data: Path) -> None:
             )
             yield pair(f"inpainting text, {kind}", truth, next(fills), "FSR fast", next(fills))
 
-    measures = ["dB", "seconds", "array MB"]
+    measures = ["dB", "seconds"]
     harness.table("The nonlocal prior", ["job", *measures, "peer", *measures, "Imagery is faster by"], rows())
 
 
@@ -61,7 +58,6 @@ PARTS = {
     "nonlocal": nonlocal_jobs,
     "floors": speed_floors.floors,
     "start-up": speed_commands.start_up,
-    "scaling": speed_commands.scaling,
 }
 
 if __name__ == "__main__":

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 from scipy import signal
 
 import harness
+from harness import save
 from imagery.metrics import psnr
 from imagery.restoration.degradation import add_noise, make_mask
-from speed_commands import photograph, save
 
 HERE = Path(__file__).resolve().parents[1]
 IMAGERY = ["-m", "imagery_apps"]
@@ -47,6 +48,7 @@ JOBS = {
     "inpaint": Job(command("inpaint truth.png --mask mask.png")),
     "decompose": Job(command("decompose truth.png", "out/")),
     "decompose-prime": Job(command("decompose prime.png", "out/")),
+    "decompose-detailed": Job(command("decompose detailed.png", "out/")),
     "rpca": Job(["-c", RPCA]),
     "bgextract": Job(command("bgextract clip.mp4", "out/")),
     "demo": Job([*IMAGERY, "demo", "-o", "out", "--overwrite", "--quiet"]),
@@ -57,7 +59,11 @@ UNSIZED = {"bgextract", "demo"}  # their inputs are the same at every size
 def write_inputs(data: Path, folder: Path, megapixels: float) -> None:
     height = round(math.sqrt(0.75e6 * megapixels))
     width = 4 * height // 3
-    truth, kernel = photograph(data, height, width), np.load(data / "kernels" / "levin09.npz")["k4"]
+    photograph = np.asarray(Image.open(data / "damaged" / "sample01-damaged.jpg"))
+    truth, kernel = (
+        harness.resized(photograph, height, width) / 255,
+        np.load(data / "kernels" / "levin09.npz")["k4"],
+    )
     rim = [(side // 2, side // 2) for side in kernel.shape]
     shaken = signal.fftconvolve(np.pad(truth, [*rim, (0, 0)], "reflect"), kernel[..., None], "valid")
     prime = next(n for n in range(width, 2, -1) if all(n % k for k in range(2, math.isqrt(n) + 1)))
@@ -71,31 +77,43 @@ def write_inputs(data: Path, folder: Path, megapixels: float) -> None:
     random, shape = np.random.default_rng(0), (height * width // 100, 100)  # as many entries as pixels
     low_rank = random.normal(size=(shape[0], 5)) @ random.normal(size=(5, shape[1]))
     np.save(folder / "matrix.npy", np.float32(low_rank + 10 * (random.random(shape) < 0.05)))
+    tile = np.hstack([harness.load(path) for path in sorted((data / "images" / "colour").glob("*.png"))])
+    tile = np.vstack(np.hsplit(tile, 2))
+    save(
+        folder / "detailed.png", np.pad(tile, [(0, height), (0, width), (0, 0)], "symmetric")[:height, :width]
+    )
     shutil.copyfile(
         HERE / "data" / "clip.mp4" if megapixels < 0.5 else data / "video" / "highway.mp4",
         folder / "clip.mp4",
     )
 
 
-def run(checkout: Path, arguments: list[str], folder: Path, cache: Path) -> tuple[float, float | str]:
-    """The seconds, and the PSNR if the result is one picture."""
+class Run(NamedTuple):
+    """``score`` is the PSNR, if the result is one picture."""
+
+    seconds: float
+    megabytes: float
+    score: float | str
+
+
+def run(checkout: Path, arguments: list[str], folder: Path, cache: Path) -> Run:
     shutil.rmtree(folder / "out", ignore_errors=True)
     (folder / "out").mkdir()
     path = os.pathsep.join(map(str, (checkout, checkout / "apps")))
     settings = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(cache)}
-    seconds = harness.run_measured([sys.executable, *arguments], cwd=folder, env=settings).seconds
+    usage = harness.run_measured([sys.executable, *arguments], cwd=folder, env=settings)
     result = folder / "out" / "result.png"
-    return seconds, psnr(harness.load(folder / "truth.png"), harness.load(result)) if result.exists() else ""
+    return Run(
+        *usage, psnr(harness.load(folder / "truth.png"), harness.load(result)) if result.exists() else ""
+    )
 
 
-def in_turns(
-    name: str, other: Path, folder: Path, cache: Path, turns: int
-) -> list[tuple[float, float | str]]:
+def in_turns(name: str, other: Path, folder: Path, cache: Path, turns: int) -> list[Run]:
     """The least time of each side: ours, then the other."""
     job = JOBS[name]
     sides = (HERE, job.arguments), (other, job.peer or job.arguments)
     runs = [[run(*side, folder, cache) for side in sides] for _ in range(turns)]
-    return [min(side, key=lambda result: result[0]) for side in zip(*runs, strict=True)]
+    return [min(side, key=lambda result: result.seconds) for side in zip(*runs, strict=True)]
 
 
 def first_runs(names: list[str], other: Path, folder: Path, turns: int) -> None:
@@ -104,7 +122,7 @@ def first_runs(names: list[str], other: Path, folder: Path, turns: int) -> None:
     def compiling(name):
         with tempfile.TemporaryDirectory() as cache:
             first, second = (in_turns(name, other, folder, Path(cache), 1) for _ in range(2))
-        return [cold[0] - warm[0] for cold, warm in zip(first, second, strict=True)]
+        return [cold.seconds - warm.seconds for cold, warm in zip(first, second, strict=True)]
 
     times = ((name, np.median([compiling(name) for _ in range(turns)], axis=0)) for name in names)
     rows = ((name, ours, theirs, ours / theirs) for name, (ours, theirs) in times)
@@ -119,21 +137,14 @@ def whole_commands(
             in_turns(name, other, small, small / "cache", 1)  # compiles
             least = None
             for size, folder in list(folders.items())[: 1 if name in UNSIZED else None]:
-                (ours, score), (theirs, their_score) = in_turns(name, other, folder, small / "cache", turns)
-                least = least or ours / size
-                pixels = "" if name in UNSIZED else size
-                yield name, pixels, ours, theirs, theirs / ours, score, their_score, ours / size / least
+                ours, theirs = in_turns(name, other, folder, small / "cache", turns if size < 5 else 1)
+                least = least or ours.seconds / size
+                times = ours.seconds, theirs.seconds, theirs.seconds / ours.seconds
+                growth = ours.seconds / size / least
+                pixels = "" if name in UNSIZED else f"{size:g}"
+                yield name, pixels, *times, ours.score, theirs.score, round(ours.megabytes), growth
 
-    header = [
-        "job",
-        "MP",
-        "seconds",
-        "other",
-        "faster by",
-        "dB",
-        "other's dB",
-        "time per pixel, to the first size's",
-    ]
+    header = ["job", "MP", "seconds", "other", "faster by", "dB", "other's dB", "peak MB", "time per pixel"]
     harness.table("Whole commands; beside `fast` stands OpenCV's non-local means", header, rows())
 
 
@@ -145,7 +156,7 @@ def main() -> None:
     parser.add_argument(
         "--only", nargs="+", choices=["commands", "compiling"], default=["commands", "compiling"]
     )
-    parser.add_argument("--turns", type=int, default=2)
+    parser.add_argument("--turns", type=int, default=3, help="from 5 megapixels on there is one")
     chosen = parser.parse_args()
     other, sizes = chosen.other.resolve(), chosen.sizes if "commands" in chosen.only else []
     with tempfile.TemporaryDirectory() as root:

@@ -39,8 +39,6 @@ def to_cells(frame: Array, cell: int, observed: Array | None = None) -> Array:
         with np.errstate(invalid="ignore"):
             seen = observed[..., None].astype(frame.dtype)
             return to_cells(frame * seen, cell) / to_cells(seen, cell)
-    if cell == 1:
-        return np.array(np.moveaxis(frame, 2, 0), np.float32, order="C")
     planes = np.empty((frame.shape[2], *grid_shape(frame.shape, cell)), np.float32)
     run_bands(_average, planes.shape[1], rows_of(frame), cell, planes, work=frame.size / 8)
     return planes
@@ -58,25 +56,24 @@ def coarser(planes: Array, size: int) -> Array:
 @kernel
 def _average(start: int, stop: int, rows: Array, cell: int, planes: Array) -> None:
     channels = planes.shape[0]
-    width = rows.shape[1] // channels
     step, last = cell * channels, planes.shape[2] - 1
     for y in range(start, stop):
         tall = min(cell, rows.shape[0] - y * cell)
-        tall_sums = np.zeros((last + 2) * step, np.float32)  # padded beyond whole cells
+        sums = np.zeros((last + 1) * step, np.float32)  # padded to whole cells
         for offset in range(tall):
             row = rows[y * cell + offset]
             for i in range(row.size):
-                tall_sums[i] += np.float32(row[i])
-        sums = np.zeros((last + 1) * step, np.float32)
-        for offset in range(cell):
-            for i in range(sums.size):
-                sums[i] += tall_sums[np.uint64(i + offset * channels)]
+                sums[i] += np.float32(row[i])
         scale = np.float32(1 / (tall * cell))
         for channel in range(channels):
             out = planes[channel, y]
-            for x in range(out.size):
-                out[x] = sums[np.uint64(x * step + channel)] * scale
-            out[last] *= cell / (width - last * cell)
+            for x in range(last + 1):
+                total, i = np.float32(0), x * step + channel
+                while i < (x + 1) * step:
+                    total += sums[np.uint64(i)]
+                    i += channels
+                out[x] = total * scale
+            out[last] *= step / (rows.shape[1] - last * step)
 
 
 def probe_spacing(shape: Shape) -> tuple[int, int, int]:

@@ -1,13 +1,15 @@
 """Light keeps the edges of a scene, and an object hides them."""
 
+import cv2
 import numpy as np
 
 from imagery._runtime import Array
 from imagery._runtime.compiled import kernel
-from imagery.background.cells.grid import probe_columns, probe_spacing
+from imagery.background.cells.grid import probe_spacing
 
 _REACH = 3  # cells around a probe; further matches by chance less often, and needs wider gaps in a crowd
 _FAINT = 0.01  # a step of this height has half a say
+_ALONG = np.full((1, 2 * _REACH), 1 / (4 * _REACH**2), np.float32)
 
 
 def kept_edges(frame: Array, background: Array) -> tuple[Array, Array]:
@@ -16,9 +18,10 @@ def kept_edges(frame: Array, background: Array) -> tuple[Array, Array]:
     Both lie between 0 and 1. The sign of the proportion plays no part, as infrared light may turn it.
     """
     top, left, step = probe_spacing(frame.shape)
-    rows, columns = len(range(top, len(frame), step)), probe_columns(frame.shape)
-    sums = np.empty((3, rows, columns), np.float32)
-    _slope_products(frame, background, top, left, step, sums)
+    lines = np.zeros((3, len(range(top, len(frame), step)), frame.shape[1]), np.float32)
+    _add_slope_products(frame, background, top, step, lines)
+    sums = cv2.filter2D(lines.reshape(-1, frame.shape[1]), -1, _ALONG, borderType=cv2.BORDER_CONSTANT)
+    sums = sums[:, left::step]
     sums[np.isnan(sums)] = 0
     ours, shared, theirs = sums.reshape(3, -1)
     stronger = np.maximum(ours, theirs)
@@ -26,11 +29,11 @@ def kept_edges(frame: Array, background: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _slope_products(first: Array, second: Array, top: int, left: int, step: int, sums: Array) -> None:
+def _add_slope_products(first: Array, second: Array, top: int, step: int, lines: Array) -> None:
+    """Sum the three products over the rows around each row of probes."""
     height, width = first.shape
-    for row in range(sums.shape[1]):
-        middle, lines = top + row * step, np.zeros((3, width), np.float32)
-        ours, shared, theirs = lines[0], lines[1], lines[2]
+    for row in range(lines.shape[1]):
+        middle, ours, shared, theirs = top + row * step, lines[0, row], lines[1, row], lines[2, row]
         for y in range(max(middle - _REACH, 0), min(middle + _REACH, height - 1)):
             above, below, over, under = first[y], first[y + 1], second[y], second[y + 1]
             for x in range(width - 1):
@@ -39,11 +42,3 @@ def _slope_products(first: Array, second: Array, top: int, left: int, step: int,
                 ours[x] += a * a + b * b
                 shared[x] += a * c + b * d
                 theirs[x] += c * c + d * d
-        for kind in range(3):
-            line, out = lines[kind], sums[kind, row]
-            for column in range(out.size):
-                total, x = np.float32(0), left + column * step - _REACH
-                for offset in range(2 * _REACH):
-                    if 0 <= x + offset < width:
-                        total += line[x + offset]
-                out[column] = total / (4 * _REACH**2)

@@ -71,23 +71,23 @@ def _decide(
     """
     channels = nearby.shape[1]
     for y in range(start, stop):
-        beliefs = mask[y]
+        beliefs, row = mask[y], y // cell
         for x in range(beliefs.size):
             if beliefs[x] <= _UNLIKELY or beliefs[x] == 255:
                 beliefs[x] = beliefs[x] == 255
                 continue
-            along, squared, apart, usual = 0.0, 1e-30, 0.0, 0.0
+            along, squared, apart, usual, column = 0.0, 1e-30, 0.0, 0.0, x // cell
             for channel in range(channels):
                 i = (left + x) * channels + channel
                 behind = np.float32(background[top + y, i])
                 behind = np.floor(behind + np.float32(0.5)) if whole else behind
-                change, their_change = frame[top + y, i] - behind, nearby[1, channel, y // cell, x // cell]
-                towards = nearby[0, channel, y // cell, x // cell] - behind
+                change, their_change = frame[top + y, i] - behind, nearby[1, channel, row, column]
+                towards = nearby[0, channel, row, column] - behind
                 along += change * towards / channels
                 squared += towards * towards / channels
                 apart += (change - their_change) ** 2
                 usual += their_change**2
-            contrast, doubt = np.sqrt(squared), slack[y // cell, x // cell]
+            contrast, doubt = np.sqrt(squared), slack[row, column]
             needed = contrast / 2 + min(doubt, contrast / 5)
             verdict = (abs(along) / contrast - needed) / (0.1 * (contrast + faint) + doubt)
             beliefs[x] = 9 * apart < usual or beliefs[x] / 255 + min(max(verdict, -1), 1) / 2 > 0.5

@@ -118,7 +118,10 @@ def _by_radius(planes: Array, radius: float, sharp: bool, isotropic: bool, solve
         return model(pilot=None if named else pilot_for(planes, radius))
     pilot = pilot_for(planes, radius)
     costs = step_costs(pilot, radius)
-    return model(edge_cost=costs, pilot=None if named else away_from_steps(pilot, costs))
+    sharpened = model(edge_cost=costs, pilot=None if named else away_from_steps(pilot, costs))
+    if not named and solver.tol is None:
+        sharpened.hasten()
+    return sharpened
 
 
 def default_radius(planes: Array) -> float:

@@ -6,9 +6,11 @@ In the terms of `fusing.fields`, an iteration is
     t₁ ← t₁ − γ((1 − k₁)·t₁ − ∇u)        t₂ ← t₂ − γ((1 − k₂)·t₂ + ∇φ)
 """
 
+from functools import partial
+
 import numpy as np
 
-from imagery._runtime import Array, aligned_zeros, run_bands
+from imagery._runtime import Array, aligned_zeros, run_bands, run_pieces
 from imagery.functions import GroupNorm
 from imagery.operators.normal import FieldEquations
 from imagery.problems.fusing.fields import Step, clipping_limits, laplacian, reflect, relax
@@ -22,22 +24,22 @@ def cartoon_step(data: Array, prior: GroupNorm, radius: float, method: PPA, syst
     w, u, s, nothing = *aligned_zeros((2, *data.shape), data.dtype), solver.planes, np.zeros_like(data[:, :1])
     form, gamma = (len(prior.axes) == 2, False), data.dtype.type(method.relaxation)
 
-    def gather(start: int, stop: int, t1: Array) -> None:
-        laplacian(start, stop, w, nothing, u)
-        reflect(start, stop, t1, limits1, *form, u, s)
-        solver.transform(start, stop)
+    def gather(t1: Array, rows: slice) -> None:
+        laplacian(rows.start, rows.stop, w, nothing, u)
+        reflect(rows.start, rows.stop, t1, limits1, *form, u, s)
+        solver.transform(rows.start, rows.stop)
 
-    def scatter(start: int, stop: int, t2: Array) -> None:
-        laplacian(start, stop, s, w, u)
-        relax(start, stop, t2, limits2, *form, s, gamma)
+    def scatter(t2: Array, rows: slice) -> None:
+        laplacian(rows.start, rows.stop, s, w, u)
+        relax(rows.start, rows.stop, t2, limits2, *form, s, gamma)
 
     def step(fields: list[Array]) -> None:
         t1, t2 = fields
         run_bands(reflect, height, t2, limits2, *form, data, w, work=work)
-        run_bands(gather, height, t1, work=work)
+        run_pieces(partial(gather, t1), height, data.size)
         solver.divide(-1)
         run_bands(solver.transform_back, height, work=work)
-        run_bands(scatter, height, t2, work=work)
+        run_pieces(partial(scatter, t2), height, data.size)
         run_bands(relax, height, t1, limits1, *form, u, gamma, work=work)
 
     return step

@@ -20,6 +20,8 @@ from imagery.solvers.state import Advance, Shortcuts
 
 # The mean variation of a detailed cartoon over the radius. Smoother ones take a higher penalty.
 _DETAILED = 0.06
+# Lower penalties move wide areas in fewer iterations, and leave larger residuals on the free edges.
+_HASTY_PENALTIES, _HASTY_TOL = (0.5, 0.3), 2e-2
 
 
 class Pilot(NamedTuple):
@@ -40,6 +42,7 @@ class CartoonTexture(ImageModel):
 
     fastest = PPA(relaxation=1.9)
     check_every, first_check = 20, 40
+    _softening = 1.0, 1.0
 
     def __init__(
         self,
@@ -64,12 +67,15 @@ class CartoonTexture(ImageModel):
             self.check_every = 10
             self.start, self.stiffening = [None, pilot.g, None], min(max(detail, 0.02), 1.8) ** -0.6
 
+    def hasten(self) -> None:
+        self._softening, self.tol = _HASTY_PENALTIES, _HASTY_TOL
+
     def problem(self, method: Method) -> Problem:
         blocks = [Block(self.prior, 1), Block(Zero(), self.laplacian, 1), Block(self.texture_term, None, -1)]
         # Each penalty is about its multiplier's size over its variable's. For τ the radius is a rough fit.
         colour = math.sqrt(len(self.data))
         radius = self.radius if self.tau is None else 0.03 * (self.data[0].size / self.tau) ** 0.63
-        penalty = (28 * self.stiffening / colour, 0.55 / radius)
+        penalty = np.multiply(self._softening, (28 * self.stiffening / colour, 0.55 / radius)).tolist()
         problem = Problem(blocks, self.slopes, penalty=penalty, start=self.start, dtype=self.data.dtype)
         problem.shortcuts = Shortcuts(self._objective, self._lower_bound)
         return problem

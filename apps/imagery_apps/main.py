@@ -54,6 +54,7 @@ def _as_process(program: str | None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # imports make many objects and no garbage, and arrays do not wait for it
     warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, so cleans up
     sys.unraisablehook = _repeat_lost_interrupt

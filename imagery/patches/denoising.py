@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from imagery._runtime import Array, Progress, part
 from imagery.operators.bases import from_opponent, to_opponent
@@ -19,6 +19,7 @@ class _Round(NamedTuple):
 
     They are matched on the estimate plus the share ``guide`` of the noise that was taken from it, and
     filtered for ``strength`` times the noise's variance. The share ``keep`` of the first noise is put back.
+    Colour differences are filtered in one group out of ``thinning``.
     """
 
     side: int
@@ -27,6 +28,7 @@ class _Round(NamedTuple):
     guide: float
     strength: float
     keep: float
+    thinning: int = 1
 
 
 # Large patches clear the calm areas, and small ones then follow the detail. The first round learns from the
@@ -42,8 +44,8 @@ _THOROUGH = (
     _Round(4, 32, 32, -0.4, 1.2, 0.0),
 )
 _FAST = (
-    _Round(6, 24, 20, 1.0, 12.0, 1.0),
-    _Round(8, 64, 32, 0.3, 1.1, 0.55),
+    _Round(6, 24, 20, 1.0, 12.0, 1.0, 2),
+    _Round(8, 64, 32, 0.3, 1.1, 0.55, 2),
     _Round(4, 32, 20, -0.4, 1.4, 0.37),
     _Round(6, 32, 32, -0.3, 1.2, 0.0),
 )
@@ -73,22 +75,27 @@ def refine_denoised(
     small = coarse * _peel_noise(small, 1.0, small_guide, part(progress, 0, 0.2), fast)
     result = fine * _peel_noise(noisy / fine, _GRAINY, guide / fine, part(progress, 0.2, 1), fast)
     for plane, better in zip(result, small, strict=True):
-        plane += doubled(ndimage.gaussian_filter(better - halved(plane), 0.8), plane.shape)
+        plane += doubled(
+            cv2.GaussianBlur(better - halved(plane), (7, 7), 0.8, borderType=cv2.BORDER_REFLECT), plane.shape
+        )
     return from_opponent(result)
 
 
 def _peel_noise(noisy: Array, sigma: float, guide: Array, progress: Progress | None, fast: bool) -> Array:
     rounds = _FAST if fast else _THOROUGH
     current = estimate = noisy
-    for index, (side, members, window, share, strength, keep) in enumerate(rounds):
+    seen = slice(1 if fast else None)  # the channels that are matched
+    for index, (side, members, window, share, strength, keep, thinning) in enumerate(rounds):
         left: Array | float = 1.0  # the share of the noise that is still in `current`
         if index > 0:
-            guide = estimate + share * (current - estimate)
+            guide = estimate[seen] + share * (current[seen] - estimate[seen])
         if current is not noisy:
-            removed = ndimage.uniform_filter(np.mean((noisy - current) ** 2, axis=0), 15)
+            removed = cv2.blur(
+                np.mean((noisy - current) ** 2, axis=0), (15, 15), borderType=cv2.BORDER_REFLECT
+            )
             left = np.maximum(1 - np.sqrt(np.abs(removed)) / np.float32(sigma), keep + 0.02)
-        groups = grouped(guide[:1] if fast else guide, side, members, index, window=window)
-        estimate = filtered(current, estimate, groups, strength * sigma**2 * left**2)
+        groups = grouped(guide[seen], side, members, index, window=window)
+        estimate = filtered(current, estimate, groups, strength * sigma**2 * left**2, thinning)
         if 0 < keep < 1:
             current = estimate + (current - estimate) * (keep / left)
         if progress:

@@ -8,6 +8,7 @@ factorisation and no SVD. Each pixel then gets the weighted mean of what all the
 import math
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 
 from imagery._runtime import Array, Shape, aligned_zeros, run_bands
@@ -76,13 +77,12 @@ def _aggregate(propose: Callable[[Array, int, Array], None], shape: Shape, group
     for band in run_bands(add_up, len(parts), work=groups.corners.size * groups.side**2):
         for first, sums in band:
             whole[:, first : first + sums.shape[1]] += sums
-    weights = whole[-1]
-    for step in (1, width):  # from its corner, a weight spreads over the whole patch
-        at_corners = weights.copy()
-        for offset in range(step, groups.side * step, step):
-            weights[offset:] += at_corners[:-offset]
-    pixels = height * width
-    return (whole[:-1, :pixels] / np.maximum(weights[:pixels], np.float32(1e-20))).reshape(shape)
+    totals, ones = whole[:, : height * width].reshape(-1, height, width), np.ones(groups.side, np.float32)
+    far = (groups.side - 1,) * 2  # from its corner, a weight spreads over the whole patch
+    weights = cv2.sepFilter2D(
+        totals[-1], -1, ones, ones, anchor=far, delta=1e-20, borderType=cv2.BORDER_CONSTANT
+    )
+    return totals[:-1] / weights
 
 
 @kernel

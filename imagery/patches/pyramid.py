@@ -1,7 +1,7 @@
 """Images at half and at twice their size."""
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from imagery._runtime import Array, Shape
 
@@ -14,7 +14,4 @@ def halved(plane: Array) -> Array:
 
 def doubled(plane: Array, shape: Shape) -> Array:
     """Interpolate a `halved` plane linearly, back to ``shape``."""
-    blocks = plane.repeat(2, axis=0).repeat(2, axis=1)
-    for axis in (0, 1):
-        blocks = ndimage.correlate1d(blocks, [0.25, 0.5, 0.25], axis, mode="nearest")
-    return blocks[: shape[0], : shape[1]]
+    return cv2.resize(plane, None, fx=2, fy=2)[: shape[0], : shape[1]]

@@ -1,7 +1,7 @@
 """What each round of the nonlocal prior does: group the patches of opponent planes, and filter the groups."""
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from imagery._runtime import Array
 from imagery.patches.groups import shrink_groups
@@ -30,12 +30,15 @@ def grouped(
     side = min(side, min(guide.shape[1:]) - 2)
     references = reference_grid(guide.shape[1:], side, max(side - overlap, side // 2), phase)
     if touching is not None:
-        references = references[ndimage.maximum_filter(touching, side, origin=-(side // 2)).flat[references]]
+        reached = cv2.dilate(touching.astype(np.uint8), np.ones((side, side), np.uint8), anchor=(0, 0))
+        references = references[reached.flat[references] > 0]
     return match_patches(guide[:_COLOURS], references, side, count, window)
 
 
-def filtered(noisy: Array, pilot: Array, groups: Groups, variance: Array | float) -> Array:
-    """Filter all channels in the same groups: one by one, or in small patches together."""
-    step = _COLOURS if groups.side <= _JOINT_SIDE else 1
-    parts = (slice(first, first + step) for first in range(0, len(noisy), step))
-    return np.concatenate([shrink_groups(noisy[part], pilot[part], groups, variance) for part in parts])
+def filtered(noisy: Array, pilot: Array, groups: Groups, variance: Array | float, thinning: int = 1) -> Array:
+    """Filter the channels one by one, or in small patches together. Colours get one group in ``thinning``."""
+    step, result = _COLOURS if groups.side <= _JOINT_SIDE else 1, np.empty_like(noisy)
+    for first in range(0, len(noisy), step):
+        part, corners = slice(first, first + step), groups.corners[:: thinning if first else 1]
+        result[part] = shrink_groups(noisy[part], pilot[part], Groups(corners.copy(), groups.side), variance)
+    return result

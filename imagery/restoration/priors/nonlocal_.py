@@ -12,7 +12,6 @@ from imagery.problems.base import ImageModel
 from imagery.problems.deblurring.canvas import DataStep
 from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.observation import EXACT, SQUARED
-from imagery.restoration.holes.filling import fill_holes
 from imagery.restoration.priors.tv import CHOICE as CONVEX
 from imagery.restoration.priors.tv import TotalVariation
 from imagery.restoration.task import Evening, Task
@@ -59,6 +58,8 @@ class Nonlocal(TotalVariation):
         return back(refine_denoised(noisy, level.sigma, level.scales, pilot, progress, self.fast))
 
     def fill(self, task: Task, missing: Array, progress: Progress | None) -> Array:
+        from imagery.restoration.holes.filling import fill_holes
+
         convex_fill = partial(self.convex_fill, task)
         return fill_holes(_single(task.observed.data), missing, convex_fill, progress, self.fast)
 

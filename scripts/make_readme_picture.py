@@ -1,34 +1,58 @@
-"""Make the README's picture from the samples and the results of `imagery demo`.
+"""Make the README's picture: each command at its defaults, on a sample.
 
-imagery demo && python scripts/make_readme_picture.py
+python scripts/make_readme_picture.py
 """
 
+import shutil
+from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import av
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-DEMO, SIDE, GAP = Path("imagery-demo"), 240, 4
-PAIRS = {
-    "inpaint": ("samples/damaged.png", "inpainted.png"),
-    "denoise": ("samples/noisy.png", "denoised.png"),
-    "deblur, blur unknown": ("samples/shaken.jpg", "deblurred.png"),
-    "decompose": ("samples/coffee.png", "coffee_cartoon.png"),
+from imagery_apps.main import run
+
+ROOT, SIDE, GAP, CAPTION = Path(__file__).resolve().parents[1], 280, 4, 30
+JOBS = {
+    "imagery deblur shaken.jpg": ("shaken.jpg", "shaken_deblurred.jpg"),
+    "imagery denoise noisy.png": ("noisy.png", "noisy_denoised.png"),
+    "inpaint scan.png --mask auto": ("scan.png", "scan_inpainted.png"),
+    "bgextract clip.mp4": ("frame.png", "clip_background/background.png"),
 }
 
 
+def scratched(photograph: Image.Image) -> Image.Image:
+    """Thin, wandering scratches and specks of dust."""
+    pen, random = ImageDraw.Draw(photograph), np.random.default_rng(0)
+    for _ in range(12):
+        headings = random.uniform(0, 7) + np.cumsum(random.normal(0, 0.1, 25))
+        path = (
+            random.random(2) * photograph.size + 6 * np.cumsum([np.cos(headings), np.sin(headings)], axis=1).T
+        )
+        pen.line(path.ravel().tolist(), (245, 240, 230), int(random.integers(1, 3)))
+    for x, y in random.random((40, 2)) * photograph.size:
+        pen.ellipse((x, y, x + 2, y + 2), (250, 250, 245))
+    return photograph
+
+
 def main() -> None:
-    sheet = Image.new("RGB", (len(PAIRS) * (SIDE + GAP) - GAP, 2 * SIDE + GAP), "white")
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
-    for column, (job, names) in enumerate(PAIRS.items()):
-        left = column * (SIDE + GAP)
-        for row, name in enumerate(names):
-            sheet.paste(
-                ImageOps.fit(Image.open(DEMO / name).convert("RGB"), (SIDE, SIDE)), (left, row * (SIDE + GAP))
-            )
-        pen.text((left + 6, 2 * SIDE - 18), job, "white", font, stroke_width=2, stroke_fill="black")
-    sheet.save(
-        Path(__file__).parents[1] / "docs" / "pictures" / "before-after.jpg", quality=92, subsampling=0
-    )
+    sheet = Image.new("RGB", (len(JOBS) * (SIDE + GAP) - GAP, 2 * SIDE + GAP + CAPTION), "white")
+    with TemporaryDirectory() as folder, chdir(shutil.copytree(ROOT / "data", folder, dirs_exist_ok=True)):
+        scratched(Image.open("cat.png")).save("scan.png")
+        with av.open("clip.mp4") as clip:
+            list(clip.decode(video=0))[45].to_image().save("frame.png")
+        for column, (line, names) in enumerate(JOBS.items()):
+            if run(line.removeprefix("imagery ").split()):
+                raise SystemExit(1)
+            left = column * (SIDE + GAP)
+            for row, name in enumerate(names):
+                picture = ImageOps.fit(Image.open(name), (SIDE, SIDE), centering=(0.3, 0.5))
+                sheet.paste(picture, (left, row * (SIDE + GAP)))
+            middle = left + SIDE // 2, sheet.height - CAPTION // 2
+            ImageDraw.Draw(sheet).text(middle, line, "black", ImageFont.load_default(17), "mm")
+    sheet.save(ROOT / "docs" / "pictures" / "before-after.jpg", quality=92, subsampling=0)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,11 @@ def as_working(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     return np.require(array, dtype, ["C", "W", "A"])
 
 
+def seams(size: int, count: int) -> list[int]:
+    """Where ``count`` equal parts of ``range(size)`` begin and end."""
+    return [size * k // count for k in range(count + 1)]
+
+
 def aligned_zeros(shape: Shape, dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that a kernel's vector loads and stores do not straddle two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

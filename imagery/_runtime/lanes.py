@@ -7,6 +7,7 @@ vector registers; LLVM maps them to AVX, SSE or NEON. Indices are not checked an
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -36,16 +37,15 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.machine)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
-    return cgutils.get_item_pointer(
-        context, builder, kind, context.make_array(kind)(context, builder, array), indices
-    )
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, argument: int, *indices: Any) -> Any:
+    kind = signature.args[argument]
+    array = context.make_array(kind)(context, builder, values[argument])
+    return cgutils.get_item_pointer(context, builder, kind, array, list(indices))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     indices = [context.cast(builder, values[axis], signature.args[axis], types.intp) for axis in (1, 2)]
-    pointer = _pointer(context, builder, signature.args[0], values[0], indices)
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    return builder.bitcast(_pointer(context, builder, signature, values, 0, *indices), _VECTOR.as_pointer())
 
 
 @intrinsic
@@ -116,8 +116,7 @@ def _multiply_tile(
     _: Any, left: Any, right: Any, out: Any, row: Any, column: Any, start: Any, stop: Any
 ) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def at(array: int, *indices: Any) -> Any:
-            return _pointer(context, builder, signature.args[array], values[array], list(indices))
+        at = partial(_pointer, context, builder, signature, values)
 
         top, column, start, stop = values[3:]
         rows = [builder.add(top, top.type(lane)) for lane in range(LANES)]
@@ -143,8 +142,7 @@ def _exchange_tile(
     _: Any, plane: Any, rows: Any, first: Any, column: Any, strip: Any, lane: Any, back: Any
 ) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def at(array: int, *indices: Any) -> Any:
-            return _pointer(context, builder, signature.args[array], values[array], list(indices))
+        at = partial(_pointer, context, builder, signature, values)
 
         def woven(left: Any, right: Any, half: int) -> Any:
             order = [half * LANES // 2 + k // 2 + k % 2 * LANES for k in range(LANES)]

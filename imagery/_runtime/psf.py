@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from imagery._runtime.arrays import Array, Shape, as_working
 from imagery.errors import ImageryError, OptionError
 
+LARGEST_SIDE = 1001  # of a kernel that is described in words
+
 
 def normalised_kernel(kernel: ArrayLike, shape: Shape | None = None, axes: int = 2) -> Array:
     """Check that ``kernel`` can blur the last ``axes``, of ``shape`` if given; return it with the sum 1."""
@@ -59,6 +61,10 @@ def sought(kernel: object) -> bool:
 
 def sought_size(text: str) -> int | None:
     _, colon, size = text.partition(":")
-    if colon and not (size.strip().isascii() and size.strip().isdecimal() and 3 <= float(size) <= 1001):
-        raise OptionError(f"the blur {text!r} cannot be read; write auto:SIZE, with 3 to 1001 pixels")
+    if colon and not (
+        size.strip().isascii() and size.strip().isdecimal() and 3 <= float(size) <= LARGEST_SIDE
+    ):
+        raise OptionError(
+            f"the blur {text!r} cannot be read; write auto:SIZE, with 3 to {LARGEST_SIDE} pixels"
+        )
     return int(size) if colon else None

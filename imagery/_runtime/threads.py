@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from imagery._runtime.allowance import allowed_threads
-from imagery._runtime.arrays import Array
+from imagery._runtime.arrays import Array, seams
 
 T = TypeVar("T")
 
@@ -126,7 +126,7 @@ if hasattr(os, "register_at_fork"):
 def band_edges(rows: int, work: float) -> list[int]:
     """Cut ``range(rows)`` into as many bands as ``work``, counted in elements touched, is worth."""
     bands = 1 if work < 2 * _LEAST_WORK else max(1, int(min(thread_count(), rows, work / _LEAST_WORK)))
-    return [rows * band // bands for band in range(bands + 1)]
+    return seams(rows, bands)
 
 
 def run_bands(kernel: Callable[..., T], rows: int, *arguments: Any, work: float = float("inf")) -> list[T]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from imagery._runtime import Array, as_float, normalised_kernel
-from imagery._runtime.psf import disk, sought, sought_size
+from imagery._runtime.psf import LARGEST_SIDE, disk, sought, sought_size
 from imagery.errors import ImageryError, OptionError, require
 from imagery.io.atomic import atomic_path
 from imagery.io.blur_forms import BLUR_FORMS, KERNEL_TEXT, SHAPE_ARGUMENTS, VOLUME_FORMS
@@ -16,8 +16,6 @@ from imagery.io.images.files import read_image, write_pages
 from imagery.io.images.formats import SUFFIXES, format_for, sniff
 from imagery.io.images.picture import Picture
 from imagery.io.tables import read_table
-
-_LARGEST_SIDE = 1001
 
 
 def kernel_or_auto(blur: str, axes: int = 2) -> Array | str:
@@ -63,7 +61,7 @@ def read_kernel(blur: str, axes: int = 2) -> Array:
 
 
 def _bell(sigma: float, size: float | None = None) -> Array:
-    offsets = _offsets(2 * math.ceil(min(3 * sigma, _LARGEST_SIDE)) + 1 if size is None else size)
+    offsets = _offsets(2 * math.ceil(min(3 * sigma, LARGEST_SIDE)) + 1 if size is None else size)
     excess = offsets**2 - np.min(offsets**2)  # so that the narrowest bell does not underflow to nothing
     return np.exp(-0.5 * excess / min(max(sigma, 1e-3), 1e9) ** 2)
 
@@ -79,7 +77,7 @@ def _gaussian3d(*sigmas: float) -> Array:
 
 def _motion(length: float, angle: float) -> Array:
     """A line ``length`` pixels long and one wide, ``angle`` degrees anticlockwise from the horizontal."""
-    offsets = _offsets(2 * math.ceil(min(length / 2, _LARGEST_SIDE)) + 1)
+    offsets = _offsets(2 * math.ceil(min(length / 2, LARGEST_SIDE)) + 1)
     right, up = offsets[None, :], -offsets[:, None]
     cosine, sine = math.cos(math.radians(angle)), math.sin(math.radians(angle))
     beyond_ends = np.maximum(np.abs(right * cosine + up * sine) - max(length - 1, 0) / 2, 0)
@@ -87,7 +85,7 @@ def _motion(length: float, angle: float) -> Array:
 
 
 def _disk(radius: float) -> Array:
-    _offsets(2 * math.ceil(min(radius, _LARGEST_SIDE) - 0.5) + 1)  # refuses one that is too large
+    _offsets(2 * math.ceil(min(radius, LARGEST_SIDE) - 0.5) + 1)  # refuses one that is too large
     return disk(radius)
 
 
@@ -95,7 +93,7 @@ def _shake(length: float, seed: float = 0) -> Array:
     """A random path that spans ``length`` pixels, with its centroid in the middle. Its speed wanders."""
     require(seed >= 0 and seed == int(seed), f"a shake's SEED is a whole number, not {seed:g}")
     offsets, random = (
-        _offsets(2 * math.ceil(min(length, _LARGEST_SIDE)) + 1),
+        _offsets(2 * math.ceil(min(length, LARGEST_SIDE)) + 1),
         np.random.default_rng(int(seed)),
     )
     waves, time = np.arange(1, 13), np.linspace(0, 1, 40 * len(offsets))
@@ -112,7 +110,7 @@ def _box(size: float) -> Array:
 
 def _offsets(size: float) -> Array:
     require(size >= 1 and size == int(size), f"a blur's SIZE is a whole number of pixels, not {size:g}")
-    require(size <= _LARGEST_SIDE, f"that blur is over {_LARGEST_SIDE} pixels wide; scale the image down")
+    require(size <= LARGEST_SIDE, f"that blur is over {LARGEST_SIDE} pixels wide; scale the image down")
     return np.arange(int(size)) - (size - 1) / 2
 
 

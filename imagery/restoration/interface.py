@@ -205,6 +205,12 @@ def inpaint(
     return _restore(pixels, missing if missing.any() else None, options, progress)
 
 
+def restore_around(image: Array, mask: Array, options: Options, progress: Progress | None) -> Restored:
+    """`denoise` or `deblur` a picture of which the pixels of a ``mask`` say nothing."""
+    pixels, options = as_image(image), replace(options, only_deblurs=options.kernel is not None)
+    return _restore(pixels, missing_pixels(pixels, mask), _checked(pixels, options), progress)
+
+
 def find_damage(image: ArrayLike, *, sensitivity: float = 1.0, progress: Progress | None = None) -> Array:
     """Find scratches, cracks, hair and dust, light or dark.
 

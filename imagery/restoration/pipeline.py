@@ -117,6 +117,7 @@ def _with_kernel(
 def look_up(options: Options) -> tuple[Prior, Noise]:
     """Turn the names into objects. Nothing further in tests a name."""
     prior = PRIORS.load(options.prior)
+    prior = prior.of_volumes() if options.spacing is not None and prior.volumes else prior
     return prior.hastened() if options.fast else prior, NOISES.load(options.noise or "auto")
 
 

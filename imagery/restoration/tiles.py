@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import DTypeLike
 
-from imagery._runtime import Array, Progress, Shape, part
+from imagery._runtime import Array, Progress, Shape, part, seams
 from imagery.problems.observation import Window
 from imagery.problems.solving import Solver
 from imagery.restoration.planes import WORKING_MEMORY
@@ -88,9 +88,8 @@ def overlap(margin: int) -> int:
 
 def _cuts(size: int, count: int, margin: int) -> list[tuple[slice, Array]]:
     """Cover ``range(size)`` with ``count`` slices, and weights that sum to 1 everywhere."""
-    seams, reach = [size * k // count for k in range(count + 1)], overlap(margin)
-    cuts = []
-    for low, high in itertools.pairwise(seams):
+    reach, cuts = overlap(margin), []
+    for low, high in itertools.pairwise(seams(size, count)):
         position = np.arange(max(low - reach, 0), min(high + reach, size))
         rise, fall = (np.clip((position + 0.5 - seam) / margin + 0.5, 0, 1) for seam in (low, high))
         weight = (rise if low > 0 else np.ones_like(rise)) - (fall if high < size else 0)

@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
+from skimage import data
 
 from imagery.io.images.files import read_pages
 from support.commands import contents, load, save, scene, scratch
@@ -51,6 +52,14 @@ def test_deblur_ignores_and_keeps_the_colour_of_transparent_pixels(imagery):
     Image.fromarray(pixels).save("cutout.png")
     assert imagery("deblur cutout.png --blur gaussian:1.5 --sigma 0.01").status == 0
     np.testing.assert_allclose(Image.open("cutout_deblurred.png"), pixels, atol=1)
+
+
+def test_a_sharp_picture_with_transparent_pixels_is_not_deblurred_or_denoised(imagery):
+    pixels = np.dstack([data.camera()[100:260, 200:360], np.full((160, 160), 255, np.uint8)])
+    pixels[:20, :20, 1] = 0
+    Image.fromarray(pixels).save("cutout.png")
+    assert imagery("deblur cutout.png --sigma 0.05").status == 0
+    np.testing.assert_array_equal(Image.open("cutout_deblurred.png"), pixels)
 
 
 def test_counts_in_a_wide_integer_type_are_shown_and_scored_as_they_are_meant(imagery):

@@ -60,13 +60,12 @@ def _restored(
     if missing is None:
         task: Any = imagery.deblur if "kernel" in options else imagery.denoise
         return task(pixels, **options, progress=progress)
-    # Told of no noise, `inpaint` keeps the known pixels unless there is a blur, which is what `deblur` does.
-    noise = options.get("noise") or "auto"
-    named: dict[str, Any] = {"noise": None if noise == "auto" and "kernel" in options else noise}
-    named["prior"] = options.get("prior", "tv")
-    if named["prior"] == "tv" and noise in ("auto", "gaussian") and options.get("tol") is None:
-        named["tol"] = _TOL_AROUND_VOIDS
-    return imagery.inpaint(pixels, missing, **options | named, progress=progress)
+    from imagery.restoration.interface import restore_around
+
+    told = replace(Options(**options), noise=options.get("noise") or "auto")
+    if told.prior == "tv" and told.noise in ("auto", "gaussian") and told.tol is None:
+        told = replace(told, tol=_TOL_AROUND_VOIDS)
+    return restore_around(pixels, missing, told, progress)
 
 
 def _filled(options: dict[str, Any], pixels: Array, missing: Array | None, progress: Progress) -> "Restored":

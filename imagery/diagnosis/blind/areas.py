@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from imagery._runtime import Array, run_bands
+from imagery._runtime import Array, run_bands, seams
 from imagery._runtime.psf import reach
 from imagery.diagnosis.blind.descent import Pyramid, Start, descend
 from imagery.diagnosis.blind.evidence import NO_BLUR, Candidate, Judge
@@ -24,10 +24,8 @@ def by_area(picture: Pyramid, whole: Candidate, size: int | None) -> FoundBlur |
     counts = [min(max(length // side, 1), _MOST_AREAS) for length in picture.gray.shape]
     if math.prod(counts) == 1:
         return None
-    seams = (
-        [length * k // n for k in range(n + 1)] for length, n in zip(picture.gray.shape, counts, strict=True)
-    )
-    windows = list(product(*([slice(*ends) for ends in pairwise(cuts)] for cuts in seams)))
+    cuts = (seams(length, count) for length, count in zip(picture.gray.shape, counts, strict=True))
+    windows = list(product(*([slice(*ends) for ends in pairwise(each)] for each in cuts)))
     seen = [
         area[busiest(area.gray[None], max(side, _SEEN), 1, area.known)[0]]
         for area in map(picture.__getitem__, windows)

@@ -30,6 +30,10 @@ class Prior(ABC):
     def model(self, task: Task, weight: float) -> ImageModel:
         """The convex model."""
 
+    def of_volumes(self) -> "Prior":
+        """Its form for three axes."""
+        return self
+
     def hastened(self) -> "Prior":
         """This prior at its quick setting."""
         raise OptionError("fast is a setting of the nonlocal prior; choose that prior, or leave fast out")

@@ -14,6 +14,8 @@ from imagery.problems.deblurring.canvas import Canvas
 from imagery.problems.deblurring.model import Deblurring
 from imagery.problems.deblurring.volumes import Following
 from imagery.problems.denoising.model import Denoising
+from imagery.problems.observation import SQUARED
+from imagery.restoration.priors.base import Prior
 from imagery.restoration.task import Task
 from imagery.restoration.weights import denoising_weight
 
@@ -23,26 +25,42 @@ _TOL = 3e-3  # of both: a tighter one changes nothing that can be seen
 _DOUBT = 1e-4  # of the noise's energy, what a change has to gain to be taken whole
 
 
-def weight_of(task: Task) -> float:
-    """For a squared fidelity, as `Prior.weight` has it. Without a blur, the blend is chosen too."""
-    found, sigma = task.found, task.found.level.sigma
-    if found.kernel is not None:
-        variance = _gain(task) / task.observed.curvature or sigma**2
-        return _STRENGTH * float(np.linalg.norm(found.kernel)) * variance / sigma
-    weight = denoising_weight(task.observed, found.level, task.isotropic, gain=_gain(task))
-    if weight:
-        task.solver.chosen["blend"] = _blend(task, weight)
-    return weight
+class VoxelVariation(Prior):
+    volumes = True
 
+    def weight(self, task: Task) -> float:
+        """Without a blur, the blend is chosen too."""
+        found, sigma = task.found, task.found.level.sigma
+        if found.kernel is not None:
+            variance = _gain(task) / task.observed.curvature or sigma**2
+            return _STRENGTH * float(np.linalg.norm(found.kernel)) * variance / sigma
+        weight = denoising_weight(task.observed, found.level, task.isotropic, gain=_gain(task))
+        if weight:
+            task.solver.chosen["blend"] = _blend(task, weight)
+        return weight
 
-def deblurring_model(task: Task, weight: float) -> ImageModel:
-    kernel, floor = task.found.kernel, task.observed.floor
-    if task.weight is not None or floor is None or kernel is None or kernel.min() < 0:
-        return Deblurring(task.canvas, weight, task.isotropic)
-    canvas = Canvas(task.observed, kernel, task.periodic, snug=True)
-    found = task.found
-    lowest = found.zero if found.offset is None else max(found.zero, found.offset)
-    return Following(canvas, weight * found.level.sigma, task.isotropic, _deviation(task), lowest)
+    def model(self, task: Task, weight: float) -> ImageModel:
+        found, kernel = task.found, task.found.kernel
+        if kernel is None and not task.periodic:
+            return Denoising(task.observed, weight, task.isotropic)
+        if task.weight is not None or task.observed.floor is None or kernel is None or kernel.min() < 0:
+            return Deblurring(task.canvas, weight, task.isotropic)
+        canvas = Canvas(task.observed, kernel, task.periodic, snug=True)
+        lowest = found.zero if found.offset is None else max(found.zero, found.offset)
+        return Following(canvas, weight * found.level.sigma, task.isotropic, _deviation(task), lowest)
+
+    def solve(self, task: Task, weight: float, progress: Progress | None) -> Array:
+        chosen = task.weight is None and task.observed.fidelity is SQUARED
+        if not chosen or task.found.kernel is not None or task.periodic:
+            return super().solve(task, weight, progress)
+        result, *changes = _candidates(task, weight, progress)
+        for share, change in zip(task.solver.chosen["blend"], changes, strict=True):
+            result += np.float32(share) * change
+        return result
+
+    def footprint(self, task: Task) -> int:
+        """A volume comes in blocks that fit."""
+        return 0
 
 
 def _gain(task: Task) -> float:
@@ -54,13 +72,6 @@ def _deviation(task: Task) -> Callable[[Array], Array]:
     if not gain:
         return lambda values: np.full_like(values, found.level.sigma)
     return lambda values: np.sqrt(gain * np.maximum(values, gain) + found.misfit**2)
-
-
-def denoised(task: Task, weight: float, progress: Progress | None) -> Array:
-    result, *changes = _candidates(task, weight, progress)
-    for share, change in zip(task.solver.chosen["blend"], changes, strict=True):
-        result += np.float32(share) * change
-    return result
 
 
 def _candidates(task: Task, weight: float, progress: Progress | None) -> list[Array]:
@@ -107,8 +118,7 @@ def _blend(task: Task, weight: float) -> list[float]:
     gains = [
         inner(a * seen, data - result) - inner(probe, b - a) for a, b in zip(changes, nudged, strict=True)
     ]
-    gram = [[inner(a * seen, b) for a in changes] for b in changes] + _DOUBT * sigma**2 * data.size * np.eye(
-        3
-    )
+    gram = np.array([[inner(a * seen, b) for a in changes] for b in changes])
+    gram += _DOUBT * sigma**2 * data.size * np.eye(3)
     root = np.linalg.cholesky(gram)
     return nnls(root.T, np.linalg.solve(root, gains))[0].clip(0, 1.5).round(3).tolist()

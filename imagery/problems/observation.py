@@ -18,13 +18,15 @@ class Fidelity:
     """``term(data, where=known)`` measures the misfit, and grows with the values to the power ``degree``.
 
     ``curvature`` gives its typical second derivative at a mean brightness. One with a kink has none.
-    ``stiffening`` multiplies the penalty that follows from it.
+    ``stiffening`` multiplies the penalty that follows from it. If it hides ``lights``, they take all of a
+    solve's iterations to reach their height.
     """
 
     term: Callable[..., Function]
     degree: int
     curvature: Callable[[float], float] | None = None
     stiffening: float = 1.0
+    lights: bool = False
 
 
 SQUARED, EXACT = Fidelity(SquaredDistance, 2, lambda _: 1.0), Fidelity(KnownValues, 1)

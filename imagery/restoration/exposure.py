@@ -33,8 +33,10 @@ def exposed(task: Task) -> Task:
     if found.variation:
         variance = (found.variation.at(_local_mean(guess)) * by_place(found.variation, guess)) ** 2
         trust = ((variance + found.misfit**2) / (variance.mean() + found.misfit**2)) ** (-_POWER / 2)
+    lights = False
     if high < np.inf and found.kernel is not None:
-        trust = trust * _BESIDE_LIGHTS ** _near_lights(guess, high, max(found.kernel.shape))
+        near = _near_lights(guess, high, max(found.kernel.shape))
+        trust, lights = trust * _BESIDE_LIGHTS**near, bool(near.any())
     if found.linear:
         slopes = light_per_code(guess, found.zero)  # they scale the scene's contrast as well as the noise
         trust, level = (
@@ -50,7 +52,8 @@ def exposed(task: Task) -> Task:
         fidelity = replace(SQUARED, term=partial(Censored, low=low, high=high))
         observed = replace(observed, fidelity=fidelity, maps={"trust": trust} if trust.ndim else {})
     if high < np.inf:
-        observed = replace(observed, fidelity=replace(observed.fidelity, stiffening=_STIFFENING))
+        fidelity = replace(observed.fidelity, stiffening=_STIFFENING, lights=lights)
+        observed = replace(observed, fidelity=fidelity)
     return replace(task, observed=observed, found=replace(found, level=level))
 
 

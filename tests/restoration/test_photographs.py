@@ -159,6 +159,12 @@ def test_each_finding_helps_deblurring_and_can_be_overruled(damage, overrule, fa
     assert gain(truth, picture, found) > max(gain(truth, picture, overruled) + 0.3, 4)
 
 
+def test_clipped_lights_get_the_iterations_that_they_need():
+    truth, picture = damaged(COLOUR, kernel=SHAKE, noise="gaussian", level=0.004, exposure=0.6, lights=4)
+    default, patient = (gain(truth, picture, imagery.deblur(picture, SHAKE, tol=tol)) for tol in (None, 1e-3))
+    assert default > patient - 0.1
+
+
 @pytest.mark.parametrize("prior", ["tgv", "nonlocal"])
 def test_the_other_priors_deblur_a_clipped_jpeg_in_linear_light(prior):
     damage = {"exposure": 1.4, "linear": True, "noise": "gaussian", "level": 0.004, "jpeg_quality": 85}

@@ -34,9 +34,9 @@ class Deblurring(OnCanvas):
             self.fastest = PrimalDual(relaxation=1.9)
 
     def hasten(self) -> None:
-        if isinstance(self.canvas.blur, Blur) and isinstance(self.fastest, PPA) and self.quadratic:
-            stiffened = self.canvas.observation.fidelity.stiffening != 1  # as clipped lights need it
-            self._softening, self.tol = 1.0 if stiffened else _HASTY_PENALTY, _HASTY_TOL
+        by_fft = isinstance(self.canvas.blur, Blur) and isinstance(self.fastest, PPA)
+        if by_fft and self.quadratic and not (fidelity := self.canvas.observation.fidelity).lights:
+            self._softening, self.tol = _HASTY_PENALTY if fidelity.stiffening == 1 else 1.0, _HASTY_TOL
             self.first_check, self.check_every = 20, 5
 
     def terms(self) -> list[Term]:

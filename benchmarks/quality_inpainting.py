@@ -43,7 +43,7 @@ def compare(kind, case):
 
 
 def rows(data):
-    for name in TEXTBOOK_SETS:
+    for name in (*TEXTBOOK_SETS, "set14"):  # thin holes were not tuned on set14 either
         images = list(enumerate(load_set(data, name).values()))
         scores = {kind: each(partial(compare, kind), images) for kind in MASKS}
         for kind, some in (scores | {"all": np.vstack(list(scores.values()))}).items():

@@ -7,11 +7,12 @@ factorisation and no SVD. Each pixel then gets the weighted mean of what all the
 
 import math
 from collections.abc import Callable
+from itertools import chain
 
 import cv2
 import numpy as np
 
-from imagery._runtime import Array, Shape, aligned_zeros, run_bands
+from imagery._runtime import Array, Shape, aligned_zeros, as_working, run_bands
 from imagery._runtime.compiled import kernel
 from imagery._runtime.lanes import LANES, as_written, leading, load, spread, store
 from imagery.patches.algebra import moments, multiply, padded, resolvent, transpose, upper_gram
@@ -28,13 +29,14 @@ def shrink_groups(noisy: Array, pilot: Array, groups: Groups, variance: Array | 
     """
     side, (channels, height, width) = groups.side, noisy.shape
     centres = np.broadcast_to(np.float32(variance), (height, width)).ravel()[side // 2 * (width + 1) :]
-    planes, size = (flatten(noisy), flatten(pilot), np.array(centres)), padded(channels * side**2)
+    planes, size = (flatten(noisy), flatten(pilot), as_working(centres)), padded(channels * side**2)
 
     def propose(sums: Array, first: int, corners: Array) -> None:
         work = _stacks(groups.corners.shape[1], size) + list(aligned_zeros((4, size, size), np.float32))
         _noise_in_groups(sums, first, corners, groups.side, width, *planes, *work)
 
-    return noisy - _aggregate(propose, noisy.shape, groups)
+    noise = _aggregate(propose, noisy.shape, groups)
+    return np.subtract(noisy, noise, out=noise)
 
 
 def rank_excess(planes: Array, groups: Groups, level: float) -> Array:
@@ -73,16 +75,20 @@ def _aggregate(propose: Callable[[Array, int, Array], None], shape: Shape, group
             results.append((first, sums))
         return results
 
-    whole = np.zeros((channels + 1, height * width + reach), np.float32)
-    for band in run_bands(add_up, len(parts), work=groups.corners.size * groups.side**2):
-        for first, sums in band:
-            whole[:, first : first + sums.shape[1]] += sums
+    def merge(start: int, stop: int) -> None:
+        whole[start:stop] = 0
+        for first, sums in chain(*bands):
+            whole[start:stop, first : first + sums.shape[1]] += sums[start:stop]
+
+    bands = run_bands(add_up, len(parts), work=groups.corners.size * groups.side**2)
+    whole = np.empty((channels + 1, height * width + reach), np.float32)
+    run_bands(merge, len(whole), work=4 * whole.size)
     totals, ones = whole[:, : height * width].reshape(-1, height, width), np.ones(groups.side, np.float32)
     far = (groups.side - 1,) * 2  # from its corner, a weight spreads over the whole patch
     weights = cv2.sepFilter2D(
         totals[-1], -1, ones, ones, anchor=far, delta=1e-20, borderType=cv2.BORDER_CONSTANT
     )
-    return totals[:-1] / weights
+    return np.divide(totals[:-1], weights, out=totals[:-1])
 
 
 @kernel

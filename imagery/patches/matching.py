@@ -24,8 +24,8 @@ class Groups:
 
 def flatten(planes: Array) -> Array:
     """One row per channel, with room at the end for vector loads that run past the last pixel."""
-    flat = np.zeros((len(planes), planes[0].size + _RUN), np.float32)
-    flat[:, :-_RUN] = planes.reshape(len(planes), -1)
+    flat = np.empty((len(planes), planes[0].size + _RUN), np.float32)
+    flat[:, :-_RUN], flat[:, -_RUN:] = planes.reshape(len(planes), -1), 0
     return flat
 
 

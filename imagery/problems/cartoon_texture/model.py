@@ -65,6 +65,8 @@ class CartoonTexture(ImageModel):
         if pilot is not None:
             detail = self.prior.value(pilot.slopes) / (image[0].size * radius * _DETAILED)
             self.check_every = 10
+            if edge_cost is None:  # from this start, the residuals fall sooner than the objective
+                self.tol /= 2
             self.start, self.stiffening = [None, pilot.g, None], min(max(detail, 0.02), 1.8) ** -0.6
 
     def hasten(self) -> None:

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_FUSED = ("contract",)  # a product and a sum may become one instruction
+FUSED = ("contract",)  # a product and a sum may become one instruction
 
 
 class Vector(types.Type):
@@ -65,15 +65,21 @@ def _store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.none(matrix, row, column, lanes), emit
 
 
-def _repeated(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def picked(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    """Emit the vector of these entries, counted through ``first`` and then ``second``."""
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(order))(order))
+
+
+def repeated(builder: Any, number: Any, kind: Any = _VECTOR) -> Any:
+    """Emit a vector that has ``number`` in every lane."""
+    first = builder.insert_element(kind(ir.Undefined), number, ir.IntType(32)(0))
+    return picked(builder, first, first, [0] * kind.count)
 
 
 @intrinsic
 def _spread(_: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _repeated(builder, context.cast(builder, values[0], number, types.float32))
+        return repeated(builder, context.cast(builder, values[0], number, types.float32))
 
     return _lanes(number), emit
 
@@ -82,7 +88,7 @@ def _spread(_: Any, number: Any) -> Any:
 def _leading(_: Any, number: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value, limit = (
-            _repeated(builder, context.cast(builder, given, kind, types.float32))
+            repeated(builder, context.cast(builder, given, kind, types.float32))
             for given, kind in zip(values, signature.args, strict=True)
         )
         inside = builder.fcmp_ordered("<", _VECTOR([float(lane) for lane in range(LANES)]), limit)
@@ -95,7 +101,7 @@ def _leading(_: Any, number: Any, count: Any) -> Any:
 def _spread_entry(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         entry = builder.bitcast(_address(context, builder, signature, values), ir.FloatType().as_pointer())
-        return _repeated(builder, builder.load(entry))
+        return repeated(builder, builder.load(entry))
 
     return _lanes(matrix, row, column), emit
 
@@ -125,9 +131,9 @@ def _multiply_tile(
             lanes = builder.load(builder.bitcast(at(1, loop.index, column), _VECTOR.as_pointer()), align=4)
             for row, sum_ in zip(rows, sums, strict=True):
                 term = builder.fmul(
-                    _repeated(builder, builder.load(at(0, row, loop.index))), lanes, flags=_FUSED
+                    repeated(builder, builder.load(at(0, row, loop.index))), lanes, flags=FUSED
                 )
-                builder.store(builder.fadd(builder.load(sum_), term, flags=_FUSED), sum_)
+                builder.store(builder.fadd(builder.load(sum_), term, flags=FUSED), sum_)
         for row, sum_ in zip(rows, sums, strict=True):
             builder.store(
                 builder.load(sum_), builder.bitcast(at(2, row, column), _VECTOR.as_pointer()), align=4
@@ -146,7 +152,7 @@ def _exchange_tile(
 
         def woven(left: Any, right: Any, half: int) -> Any:
             order = [half * LANES // 2 + k // 2 + k % 2 * LANES for k in range(LANES)]
-            return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), LANES)(order))
+            return picked(builder, left, right, order)
 
         _, _, first, column, _, lane, back = values
         places = []
@@ -183,7 +189,7 @@ def _define(symbol: Any, instruction: str) -> None:
 
     @lower_builtin(symbol, Vector, Vector)
     def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=_FUSED)
+        return getattr(builder, instruction)(*values, flags=FUSED)
 
 
 _define(operator.add, "fadd")

@@ -10,11 +10,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from imagery._runtime.lanes import Vector
+from imagery._runtime.lanes import FUSED, Vector, picked, repeated
 
 ABREAST = 16
 _row = Vector(2 * ABREAST)
-_FUSED = ("contract",)
 
 
 def _place(context: Any, builder: Any, kind: Any, array: Any, index: Any, entry: Any) -> Any:
@@ -22,17 +21,12 @@ def _place(context: Any, builder: Any, kind: Any, array: Any, index: Any, entry:
     return builder.gep(builder.bitcast(data, entry.as_pointer()), [index])
 
 
-def _picked(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(order))(order))
-
-
 def _quartered(builder: Any, z: Any) -> Any:
-    return _picked(builder, z, builder.fneg(z), list(range(ABREAST, 3 * ABREAST)))
+    return picked(builder, z, builder.fneg(z), list(range(ABREAST, 3 * ABREAST)))
 
 
 def _times(builder: Any, z: Any, number: Any) -> Any:
-    first = builder.insert_element(_row.machine(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.fmul(z, _picked(builder, first, first, [0] * 2 * ABREAST), flags=_FUSED)
+    return builder.fmul(z, repeated(builder, number, _row.machine), flags=FUSED)
 
 
 @intrinsic
@@ -51,7 +45,7 @@ def _put(_: Any, strip: Any, row: Any, z: Any, roots: Any, power: Any) -> Any:
             root = _place(context, builder, roots, table, exponent, ir.ArrayType(ir.FloatType(), 2))
             cosine, sine = (builder.extract_value(builder.load(root), k) for k in range(2))
             parts = _times(builder, z, cosine), _times(builder, _quartered(builder, z), sine)
-            z = builder.fadd(*parts, flags=_FUSED)
+            z = builder.fadd(*parts, flags=FUSED)
         builder.store(z, _place(context, builder, strip, array, index, _row.machine), align=4)
         return context.get_dummy_value()
 
@@ -69,8 +63,7 @@ def _scaled(_: Any, number: Any, z: Any) -> Any:
 
 
 get: Callable[..., Any] = _get  # get(strip, row)
-put: Callable[..., None] = (
-    _put  # put(strip, row, z, roots, k): store z·conj(roots[k]), or z if k is written 0
-)
+# put(strip, row, z, roots, k): store z·conj(roots[k]), or z if k is written 0
+put: Callable[..., None] = _put
 quarter: Callable[..., Any] = _quarter  # quarter(z): −iz
 scaled: Callable[..., Any] = _scaled  # scaled(number, z)
